@@ -1,0 +1,1 @@
+"""Mass maps of galaxy clusters from gravitational lensing."""

@@ -1,0 +1,1 @@
+"""What a plugin promises, and what it is given."""

@@ -1,0 +1,1 @@
+"""Files and tables to clean catalogues and masks on the tangent plane."""

@@ -1,0 +1,1 @@
+"""A finished map: what can be read off it, and its files."""

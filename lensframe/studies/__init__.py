@@ -1,0 +1,1 @@
+"""Work that takes many fits: comparisons, batches and the paper's study."""
