@@ -1,0 +1,183 @@
+"""What a mock is made of."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from lensframe.cosmology import Distances
+from lensframe.errors import suggest
+from lensframe.options import Arcsec, Options
+from lensframe.simulate.halos import NFW, SMALLEST_AXIS_RATIO, Halo, SoftenedIsothermal
+from lensframe.simulate.presets import PRESETS
+
+MOST_GALAXIES = 20_000_000
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+_PROFILES = ({"kappa0", "core"}, {"kappa_s", "r_s"}, {"m200", "concentration"})
+_NEEDS = {
+    "z_source": "z_lens",
+    "z_median": "z_lens",
+    "z_hidden": "z_lens",
+    "systems": "z_lens",
+}
+_EXCLUSIVE = (("number", "slope"), ("number", "density"), ("z_source", "z_median"))
+
+
+class HaloOptions(Options):
+    """One halo. The pair of keys that is given chooses its profile."""
+
+    x: float = 0.0
+    """Arcsec west of the field's centre."""
+    y: float = 0.0
+    """Arcsec north of the field's centre."""
+    kappa0: float | None = None
+    """Central κ of a softened isothermal halo."""
+    core: Arcsec | None = None
+    """Core radius of a softened isothermal halo, in arcsec."""
+    kappa_s: float | None = None
+    """ρ_s r_s / Σ_crit of an NFW halo."""
+    r_s: Arcsec | None = None
+    """Scale radius of an NFW halo, in arcsec."""
+    m200: Positive | None = None
+    """M200c of an NFW halo, in M☉; needs z_lens."""
+    concentration: Positive | None = None
+    """r200c / r_s of an NFW halo."""
+    axis_ratio: Annotated[float, Field(ge=SMALLEST_AXIS_RATIO, le=1)] = 1.0
+    """Minor over major axis of the contours of κ."""
+    angle: float = 0.0
+    """Direction of the major axis, in degrees from x towards y."""
+
+    @model_validator(mode="after")
+    def _one_profile(self) -> Self:
+        given = {key for pair in _PROFILES for key in pair if getattr(self, key) is not None}
+        if given not in _PROFILES:
+            raise ValueError(
+                "a halo takes kappa0 and core, or kappa_s and r_s, or m200 and concentration; "
+                f"this one has {', '.join(sorted(given)) or 'none of them'}."
+            )
+        return self
+
+    def build(self, distances: Distances | None) -> Halo:
+        shape = {"axis_ratio": self.axis_ratio, "angle": self.angle}
+        if self.kappa0 is not None and self.core is not None:
+            return SoftenedIsothermal(self.x, self.y, self.kappa0, self.core, **shape)
+        if self.kappa_s is not None and self.r_s is not None:
+            return NFW(self.x, self.y, self.kappa_s, self.r_s, **shape)
+        assert self.m200 and self.concentration and distances, "the validators see to these"
+        return NFW.from_mass(self.x, self.y, self.m200, self.concentration, distances, **shape)
+
+
+class MockOptions(Options):
+    """A simulated observation. The defaults are those of the paper's section 3.2."""
+
+    lens: str | tuple[HaloOptions, ...] = "twin"
+    """A preset's name, the path of a FITS image of κ, or a list of halos."""
+    seed: Annotated[int, Field(ge=0)] = 0
+    """Of the random numbers."""
+    side: Arcsec = 300.0
+    """Side of the field, in arcsec."""
+    width: Arcsec | None = None
+    """Extent along x in arcsec, in place of side."""
+    height: Arcsec | None = None
+    """Extent along y in arcsec, in place of side."""
+    center: tuple[float, float] | None = None
+    """RA and Dec of the field's centre in degrees; without it, positions are x and y."""
+    mask: Path | None = None
+    """A DS9 region file or FITS image that removes galaxies."""
+    density: Positive = 50.0
+    """Galaxies per square arcminute, before lensing and masking."""
+    number: Annotated[int, Field(gt=0)] | None = None
+    """Galaxies in the field before masking, in place of density."""
+    slope: Annotated[float, Field(ge=0, le=2.5)] | None = None
+    """β of the number counts: galaxies form a Poisson process of rate density · |μ|^(β−1)."""
+    intrinsic: NonNegative = 0.3
+    """Width R of the sources' distribution in χ (eq. 3.1); 0 for round sources."""
+    ellipticity: Literal["epsilon", "chi"] = "epsilon"
+    """The definition of e1 and e2."""
+    measurement_error: NonNegative = 0.0
+    """Gaussian noise on each of e1 and e2."""
+    sizes: Literal["relative", "raw"] = "relative"
+    """Relative to the unlensed mean, or in arcsec with surface brightness and a blank field."""
+    size_sigma: NonNegative = 0.5
+    """Dispersion of ln size at fixed surface brightness (eq. 2.18)."""
+    blank_number: Annotated[int, Field(gt=0, le=MOST_GALAXIES)] = 20_000
+    """Galaxies in the blank field that comes with raw sizes."""
+    z_lens: Annotated[float, Field(gt=0, le=5)] | None = None
+    """Redshift of the lens; with it, κ refers to D_ls/D_s = 1 and galaxies get a column z."""
+    z_source: Positive | None = None
+    """One redshift for all galaxies, in place of the broad distribution."""
+    z_median: Positive = 1.0
+    """Median of the broad distribution n(z) ∝ z² exp(−(z/z₀)^1.5), foreground included."""
+    z_hidden: Fraction = 0.0
+    """Fraction of the galaxies whose redshift is written as 0, for unknown."""
+    h0: Positive = 70.0
+    """Hubble constant, in km/s/Mpc."""
+    omega_m: Annotated[float, Field(gt=0, le=1)] = 0.3
+    """Matter density of the flat universe, in units of the critical one."""
+    systems: Annotated[int, Field(ge=0)] = 0
+    """Number of multiply imaged sources; needs z_lens and a critical lens."""
+    image_error: NonNegative = 0.1
+    """Gaussian noise on each coordinate of a multiple image, in arcsec."""
+    image_z_hidden: Fraction = 0.0
+    """Fraction of the systems whose redshift is written as 0, for unknown."""
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        """Width and height in arcsec."""
+        return self.width or self.side, self.height or self.side
+
+    @property
+    def unlensed_number(self) -> float:
+        """The galaxies expected in the whole field with no lens and no mask."""
+        return self.number or self.density * self.extent[0] * self.extent[1] / 3600
+
+    @property
+    def distances(self) -> Distances | None:
+        if self.z_lens is None:
+            return None
+        return Distances(self.z_lens, h0=self.h0, omega_m=self.omega_m)
+
+    @field_validator("lens", mode="before")
+    @classmethod
+    def _known_lens(cls, given: Any) -> Any:
+        if isinstance(given, str | Path):
+            name = str(given)
+            if name not in PRESETS and not Path(name).is_file():
+                raise ValueError(f"'{name}' is no preset and no file. {suggest(name, PRESETS)}")
+            return name
+        halos = given if isinstance(given, list | tuple) else [given]
+        return tuple(HaloOptions.parse(halo, f"halo {n}") for n, halo in enumerate(halos, 1))
+
+    @field_validator("center", mode="before")
+    @classmethod
+    def _split_center(cls, given: Any) -> Any:
+        return given.split(",") if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        changed = {
+            k for k, field in MockOptions.model_fields.items() if getattr(self, k) != field.default
+        }
+        for key, needed in _NEEDS.items():
+            if key in changed and needed not in changed:
+                raise ValueError(f"{key} needs {needed}. Give that too.")
+        for first, second in _EXCLUSIVE:
+            if {first, second} <= changed:
+                raise ValueError(f"{first} and {second} exclude each other. Drop {first}.")
+        by_mass = not isinstance(self.lens, str) and any(halo.m200 for halo in self.lens)
+        if by_mass and self.z_lens is None:
+            raise ValueError("a halo given by m200 needs z_lens. Give that too.")
+        if self.z_lens and self.z_source and self.z_source <= self.z_lens:
+            raise ValueError(f"z_source = {self.z_source} must lie behind z_lens = {self.z_lens}.")
+        if self.center is not None and abs(self.center[1]) > 90:
+            raise ValueError(f"center has Dec {self.center[1]}. Give RA, then Dec, in degrees.")
+        if not 1 <= self.unlensed_number <= MOST_GALAXIES:
+            raise ValueError(
+                f"the field would hold {self.unlensed_number:.3g} galaxies, outside 1 to "
+                f"{MOST_GALAXIES:,}. Change side (arcsec), density (per arcmin²) or number."
+            )
+        return self
