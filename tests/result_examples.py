@@ -4,6 +4,7 @@ import numpy as np
 
 from lensframe.cosmology import Distances
 from lensframe.frame import Frame
+from lensframe.numerics.lens_equation import predict_images
 from lensframe.numerics.maps import FIELDS, Maps
 from lensframe.results.result import Result
 
@@ -98,3 +99,39 @@ class Elliptical:
         a11, a12, _, a22 = self.jacobian(x, y)
         alpha, psi = self.deflection(x, y), self.model.potential(x, y, self.kwargs)
         return psi, alpha.real, alpha.imag, (a11 + a22) / 2, (a11 - a22) / 2, a12
+
+
+def weak_result(points=41, count=1250, draws=30, **given):
+    """Two halos in a field with a missing corner and a bridged hole, with all a fit can leave."""
+    rng, axis = np.random.default_rng(2), even(150, points)
+    x, y = np.meshgrid(axis, axis)
+    piece = np.where((x < -60) & (y > 60), -1, 0)
+    maps = on_grid(TWIN, axis, axis, piece, bridged=np.hypot(x - 90, y + 90) < 25)
+    outside = np.where(piece < 0, np.nan, 0)
+    noise = 0.03 * rng.normal(size=(draws + 1, *x.shape)) + outside
+    weights = np.geomspace(1, 1000, 7)
+    tables = {
+        "shear": galaxies(TWIN, count),
+        "weight_curve": {"weight": weights, "score": np.log(weights / 30) ** 2 / 100},
+        "history": {"step": np.arange(8), "decrement": 10.0 ** (2 - np.arange(8))},
+    }
+    arrays = {"samples": maps.kappa + noise[1:], "significance": maps.kappa / 0.03}
+    return result_of(maps, **{"tables": tables, "b_mode": noise[0], **arrays, **given})
+
+
+def strong_result(**given):
+    """A critical lens on a graded grid, with one system of images at z = 2."""
+    maps = on_grid(
+        halos((10, -5, 3.0, 8), (-14, 9, 1.2, 5)), graded(400, 91, 4), graded(300, 81, 4)
+    )
+    found, mu = predict_images(maps, 5 - 2j, float(DISTANCES.efficiency(2)))
+    images = {
+        "system": ["α 1"] * len(found),
+        "x": found.real + 0.2,
+        "y": found.imag,
+        "z": np.full(len(found), 2.0),
+        "predicted_x": np.r_[np.nan, found.real[1:]],
+        "predicted_y": np.r_[np.nan, found.imag[1:]],
+        "magnification": mu,
+    }
+    return result_of(maps, **{"tables": {"images": images}, **given})
