@@ -1,0 +1,150 @@
+"""How to read a catalogue and a mask."""
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from lensframe.options import Arcsec, Options
+
+
+class Range(NamedTuple):
+    """A cut on one column, bounds included."""
+
+    column: str
+    low: float
+    high: float
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        try:
+            column, low, high = (part.strip() for part in text.rsplit(":", 2))
+            cut = cls(column, float(low or -math.inf), float(high or math.inf))
+        except ValueError:
+            raise ValueError(
+                f"'{text}' is not a range. Write COLUMN:LOW:HIGH, as in mag:23:27.5 or mag:23:."
+            ) from None
+        if not (cut.column and cut.low <= cut.high):
+            raise ValueError(f"the range '{text}' needs a column, then the lower bound first.")
+        return cut
+
+
+def _number_or_name(given: Any) -> Any:
+    try:
+        number = float(given)
+    except (TypeError, ValueError):
+        return given
+    if not math.isfinite(number):
+        raise ValueError(f"{given!r} is not a finite number or a column's name.")
+    return number
+
+
+def _index_or_name(given: Any) -> Any:
+    return int(given) if isinstance(given, str) and given.strip().isdecimal() else given
+
+
+def _comma_list(given: Any) -> Any:
+    return [part.strip() for part in given.split(",")] if isinstance(given, str) else given
+
+
+_Calibration: TypeAlias = Annotated[float | str, BeforeValidator(_number_or_name)]
+_Hdu: TypeAlias = Annotated[int | str | None, BeforeValidator(_index_or_name)]
+_Polygon: TypeAlias = Annotated[tuple[tuple[float, float], ...], Field(min_length=3)]
+
+
+class CatalogOptions(Options):
+    """A table of galaxies or images, and the conventions that it follows."""
+
+    file: Path | None = None
+    """The table: FITS, CSV, whitespace, ECSV, VOTable, Lenstool, Parquet or HDF5."""
+    format: Literal["lenstool"] | None = None
+    """Read `id x y a b theta z mag` from a file that has no #REFERENCE line."""
+    hdu: _Hdu = None
+    """Which table: a FITS HDU or VOTable table (number from 0, or name), or an HDF5 path."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark of a text file, where its numbers leave that open."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """The column for each role, by name or by number from 1; `none` ignores a role."""
+    ra_unit: Literal["deg", "hour"] | None = None
+    """The unit of RA. Default: the file's own, else degrees (hours if sexagesimal)."""
+    xy_unit: Arcsec | None = None
+    """The angle of one unit of x and y, in arcsec. Default: the file's own, else 1."""
+    ellipticity: Literal["epsilon", "chi"] = "epsilon"
+    """What e1 and e2 hold: epsilon, (a − b)/(a + b), or chi, (a² − b²)/(a² + b²)."""
+    flip_e1: bool = False
+    """Negate e1. Unflipped, e1 > 0 lies along x (east to west)."""
+    flip_e2: bool = False
+    """Negate e2. Unflipped, e2 > 0 lies between +x (west) and +y (north)."""
+    ranges: tuple[str, ...] = ()
+    """Cuts as COLUMN:LOW:HIGH in the file's units; an empty bound is open."""
+    multiplicative: _Calibration = 0.0
+    """The shear bias m in (e − c)/(1 + m): a number, or a column whose weighted mean is used."""
+    additive: Annotated[tuple[_Calibration, _Calibration], BeforeValidator(_comma_list)] = (
+        0.0,
+        0.0,
+    )
+    """The shear bias c1, c2 in (e − c)/(1 + m), in the file's own signs: numbers or columns."""
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _read_columns(cls, given: Any) -> Any:
+        if isinstance(given, str):
+            # A comma inside brackets belongs to the name.
+            parts = [part for part in re.split(r",(?![^\[(]*[\])])", given) if part.strip()]
+            pairs = [part.partition("=")[::2] for part in parts]
+        elif isinstance(given, Mapping):
+            pairs = list(given.items())
+        else:
+            return given
+        columns: dict[str, Any] = {}
+        for key, column in pairs:
+            role = str(key).strip()
+            name = str(column).strip() if isinstance(column, int | str) else column
+            if not role or name == "":
+                raise ValueError(f"'{role}' is not ROLE=COLUMN. Write it like e1=g1,e2=g2.")
+            if role in columns:
+                raise ValueError(f"the role '{role}' is given twice.")
+            columns[role] = name
+        return columns
+
+    @field_validator("ranges", mode="before")
+    @classmethod
+    def _allow_one_range(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, str) else given
+
+    @field_validator("ranges")
+    @classmethod
+    def _check_ranges(cls, ranges: tuple[str, ...]) -> tuple[str, ...]:
+        for text in ranges:
+            Range.parse(text)
+        return ranges
+
+
+class MaskOptions(Options):
+    """Which part of the field was observed."""
+
+    file: Path | None = None
+    """A DS9 region file, a FITS image or a .npy array."""
+    polarity: Literal["masked", "observed"] | None = None
+    """What a file marks. Default: non-zero pixels are masked, and plain DS9 shapes observed."""
+    hdu: _Hdu = None
+    """Which image of a FITS mask: a number from 0, or a name."""
+    wcs: Path | None = None
+    """A FITS image whose WCS places a mask that is given in its pixels."""
+    extent: Annotated[tuple[float, float, float, float] | None, BeforeValidator(_comma_list)] = None
+    """The outer edges xmin, xmax, ymin, ymax of a mask image without a WCS, in arcsec."""
+    polygons: tuple[_Polygon, ...] = ()
+    """Observed areas, each a list of [x, y] corners in arcsec (see polygon_frame)."""
+    exclude_polygons: tuple[_Polygon, ...] = ()
+    """Masked areas, each a list of [x, y] corners in arcsec (see polygon_frame)."""
+    polygon_frame: Literal["plane", "sky"] = "plane"
+    """Whether corners are x, y in arcsec on the tangent plane, or RA, Dec in degrees."""
+
+    @model_validator(mode="after")
+    def _one_placement(self) -> Self:
+        if self.wcs is not None and self.extent is not None:
+            raise ValueError("wcs and extent both place the mask. Give one of them.")
+        return self
