@@ -62,6 +62,7 @@ def draw_map(
         x, y = (np.linspace(*ends, 2 * dots + 1)[1::2] for ends in (extent[:2], extent[2:]))
         picture = maps.interpolate(values, *to_plane(*np.meshgrid(x, y)))
         style: dict[str, Any] = {"origin": "lower", "interpolation": "nearest", "aspect": "equal"}
+        style["interpolation_stage"] = "data"  # Resampling colours takes more memory.
         images.append(ax.imshow(picture, cmap, norm, extent=extent, **style))
 
     x, y = to_axes(*np.meshgrid(maps.xs, maps.ys))

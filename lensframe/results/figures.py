@@ -26,7 +26,7 @@ from lensframe.results.record import (
 
 ALERT = "#b3261e"
 # The layout, in inches, is fixed: matplotlib's own draws everything twice.
-PANEL, LEFT, BOTTOM, TOP, GAP, BAR = 4.8, 1.2, 0.65, 0.45, 0.85, 1.15
+PANEL, LEFT, BOTTOM, TOP, GAP, BAR = 4.8, 1.2, 0.65, 0.45, 0.95, 1.15
 
 
 class Quantity(NamedTuple):

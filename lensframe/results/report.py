@@ -5,7 +5,7 @@ from typing import Any
 
 from lensframe.results import diagnostics
 from lensframe.results.figures import caveats, map_figure
-from lensframe.results.measurements import KEYS
+from lensframe.results.measurements import KEYS, MOST_PEAKS
 from lensframe.results.pages import (
     Html,
     embedded_figure,
@@ -22,6 +22,10 @@ from lensframe.results.profiles import radial_profile
 from lensframe.results.record import Record, source_plane
 
 HEADLINES = ("converged", "galaxies_used", "regularizer", "weight", "image_rms_arcsec")
+STICKS = (
+    " Sticks are mean ellipticities, observed in black and modelled in red; noise alone gives "
+    "residuals of about 1.3σ."
+)
 
 
 def report(record: Record, map_png: bytes, config_toml: str) -> Html:
@@ -52,8 +56,7 @@ def report(record: Record, map_png: bytes, config_toml: str) -> Html:
             "Residuals",
             _figures(
                 diagnostics.residual_panels(record),
-                "Data against the model. Sticks are mean ellipticities, observed in black and "
-                "modelled in red; noise alone gives residuals of about 1.3σ.",
+                "Data against the model." + (STICKS if "shear" in record.tables else ""),
             ),
         ),
         section(
@@ -134,6 +137,6 @@ def _peaks(record: Record) -> Html:
             *(None if angle is None else f"{angle:.5f}" for angle in (peak.ra, peak.dec)),
             *(round(peak.x, 1), round(peak.y, 1), peak.kappa, peak.significance, peak.bridged),
         )
-        for peak in find_peaks(record)
+        for peak in find_peaks(record)[:MOST_PEAKS]
     )
     return table(("RA (°)", "Dec (°)", "x (″)", "y (″)", "κ", "S/N", "bridged"), rows)
