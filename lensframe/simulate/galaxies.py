@@ -10,7 +10,7 @@ from lensframe.simulate.options import MockOptions
 
 HIGHEST_MAGNIFICATION = 100.0
 """Counts with β > 1 saturate here, as they would diverge on a critical curve."""
-MEDIAN_OVER_Z0 = 1.41226
+MEDIAN_OVER_Z0 = 1.41228
 """Of n(z) ∝ z² exp(−(z/z₀)^1.5)."""
 
 

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -15,8 +16,8 @@ from lensframe.simulate.lenses import Lens
 SMALLEST_RADIUS = 1e-9
 """Arcsec. Keeps the exact centre of a halo finite."""
 SMALLEST_AXIS_RATIO = 0.1
-"""Down to this, the quadrature over shells keeps six digits."""
-SHELLS = 64
+CHUNK = 2000
+"""Positions whose shells are summed at once."""
 
 
 @dataclass(frozen=True)
@@ -78,14 +79,14 @@ class Halo(Lens):
         radius, q = self._radius(z), self.axis_ratio
         if q == 1:
             return np.asarray(self.mean_inside(radius) * z)
-        focal = (1 / q - q) * (radius / z.conj()) ** 2
-        nodes, weights = np.polynomial.legendre.leggauss(SHELLS)
-        total = np.zeros(z.shape, complex)
-        # t = u³ crowds the shells towards a core or cusp.
-        for u, du in zip((nodes + 1) / 2, weights / 2, strict=True):
-            t, dt = u**3, 3 * u**2 * du
-            total += self.profile(radius * t) * t * dt / np.sqrt(1 - t**2 * focal) ** power
-        return np.asarray(2 * radius**2 / z.conj() * total)
+        focal = np.asarray((1 / q - q) * (radius / z.conj()) ** 2)
+        t, dt = _shells(32 + int(16 / q))  # flatter halos put the foci closer to the contour
+        total = np.zeros(z.size, complex)
+        for start in range(0, z.size, CHUNK):
+            part = slice(start, start + CHUNK)
+            kappa = self.profile(np.outer(radius.flat[part], t))
+            total[part] = kappa / np.sqrt(1 - np.outer(focal.flat[part], t**2)) ** power @ (t * dt)
+        return np.asarray(2 * radius**2 / z.conj() * total.reshape(z.shape))
 
 
 @dataclass(frozen=True)
@@ -154,6 +155,14 @@ class NFW(Halo):
         log = np.log(u / 2)
         series = -(2 * log + 1) / 4 - u**2 * (12 * log + 7) / 32  # the closed form cancels at 0
         return 4 * self.kappa_s * np.where(u < 2e-3, series, (log + _nfw_arc(u)) / u**2)
+
+
+@cache
+def _shells(count: int) -> tuple[Floats, Floats]:
+    """Gauss-Legendre nodes and weights on (0, 1), in t = u³ to crowd towards a core or cusp."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    u = (nodes + 1) / 2
+    return u**3, 1.5 * u**2 * weights
 
 
 def _nfw_arc(u: Floats) -> Floats:

@@ -65,11 +65,11 @@ def _first_image(path: Path) -> tuple[Floats, Any]:
     from astropy.wcs import WCS
 
     try:
-        with warnings.catch_warnings(action="ignore", category=AstropyWarning):
-            with path.open("rb") as stream, fits.open(stream) as hdus:
-                for hdu in hdus:
-                    if hdu.is_image and hdu.data is not None and hdu.data.ndim == 2:
-                        return np.array(hdu.data, float), WCS(hdu.header, hdus, naxis=2)
+        quietly = warnings.catch_warnings(action="ignore", category=AstropyWarning)
+        with quietly, path.open("rb") as stream, fits.open(stream) as hdus:
+            for hdu in hdus:
+                if hdu.is_image and hdu.data is not None and hdu.data.ndim == 2:
+                    return np.array(hdu.data, float), WCS(hdu.header, hdus, naxis=2)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"lens: cannot read {path} as a FITS image: {error}") from error
     raise InputError(f"lens: {path} holds no image with two axes. Give a FITS image of κ.")

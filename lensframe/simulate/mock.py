@@ -17,6 +17,7 @@ from lensframe.simulate import galaxies
 from lensframe.simulate.image_lens import ImageLens
 from lensframe.simulate.kappa_fits import write_kappa
 from lensframe.simulate.lenses import Lens, LensSum
+from lensframe.simulate.multiple_images import draw_systems
 from lensframe.simulate.options import MockOptions
 from lensframe.simulate.presets import PRESETS
 
@@ -101,6 +102,10 @@ def simulate(
         raise InputError("No galaxy is left in the mock. Check mask, center, side and density.")
 
     images = image_redshifts = None
+    if options.systems and distances is not None:
+        systems = draw_systems(options, lens, distances, visible, strong)
+        image_redshifts = np.array([z for z, _ in systems])
+        images = _measure_images(options, frame, systems, strong)
     return Mock(
         options,
         lens,
@@ -167,3 +172,14 @@ def _blank_field(options: MockOptions, frame: Frame, rng: Generator) -> Columns:
     count = options.blank_number
     x, y = (rng.uniform(-side / 2, side / 2, count) for side in options.extent)
     return _measure(options, frame, x, y, np.zeros(count), np.zeros(count, complex), rng)
+
+
+def _measure_images(
+    options: MockOptions, frame: Frame, systems: list[tuple[float, Complexes]], rng: Generator
+) -> Columns:
+    redshifts, positions = zip(*systems, strict=True)
+    system = np.repeat(np.arange(len(systems)), [len(images) for images in positions])
+    exact = np.hstack(positions)
+    x, y = rng.normal([exact.real, exact.imag], options.image_error)
+    listed = galaxies.hide(np.array(redshifts), options.image_z_hidden, rng)
+    return {"system": system + 1, **_positions(frame, x, y), "z": listed[system]}
