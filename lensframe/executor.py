@@ -1,0 +1,86 @@
+"""One executor for all ensembles: in this process, in local processes, or on a Dask cluster."""
+
+import uuid
+from collections.abc import Callable, Iterable
+from typing import Any, Self, TypeVar
+
+from lensframe._tasks import Outcome, attempt, in_task, pack
+from lensframe._workers import DaskWorkers, LocalWorkers
+from lensframe.errors import InputError
+
+__all__ = ["Executor", "Outcome"]
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+class Executor:
+    """Runs the members of ensembles, each with one BLAS thread. Use it in a `with` block.
+
+    `workers` is the number of local processes: None for all usable cores, 1 for this process
+    alone. `scheduler` is the address of a Dask cluster, all of whose workers are used instead.
+    """
+
+    def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
+        if workers is not None and workers < 1:
+            raise InputError(f"workers = {workers} is out of range. Give 1 or more.")
+        self.workers = workers or _usable_cores()
+        self.scheduler = scheduler
+        self._pool: DaskWorkers | LocalWorkers | None = None
+        if scheduler is not None:
+            self._pool = DaskWorkers(scheduler)
+        elif self.workers > 1:
+            self._pool = LocalWorkers(self.workers)
+
+    def __enter__(self) -> Self:
+        if isinstance(self._pool, DaskWorkers):
+            self._pool.connect()  # a wrong address shows before any long work
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End the local processes, or leave the cluster."""
+        if self._pool is not None:
+            self._pool.close()
+
+    def map(
+        self,
+        function: Callable[[Item], Value],
+        items: Iterable[Item],
+        *,
+        on_done: Callable[[int, Outcome[Value]], None] | None = None,
+    ) -> list[Outcome[Value]]:
+        """The outcome of `function(item)` for each item, in their order.
+
+        `on_done(index, outcome)` is called in this thread as each member ends. For results that
+        do not depend on the workers, `function` must keep no state from one item to the next.
+        """
+        members = list(items)
+        outcomes: dict[int, Outcome[Value]] = {}
+
+        def record(index: int, outcome: Outcome[Any]) -> None:
+            outcomes[index] = outcome
+            if on_done is not None:
+                on_done(index, outcome)
+
+        if self._pool is None:
+            for index, item in enumerate(members):
+                record(index, attempt(function, item))
+        elif members:
+            packed_function, packed_items = pack(function), [pack(item) for item in members]
+            try:
+                self._pool.run(uuid.uuid4().hex, packed_function, packed_items, record)
+            except BaseException:
+                self.close()  # Ctrl-C, or a fault in on_done: leave nothing running
+                raise
+        return [outcomes[index] for index in range(len(members))]
+
+
+def _usable_cores() -> int:
+    if in_task():
+        return 1  # the enclosing ensemble already fills the machine
+    from loky import cpu_count
+
+    return int(cpu_count())
