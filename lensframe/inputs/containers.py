@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -60,13 +61,24 @@ def _columns(name: str, cells: Any, unit: object) -> list[Column]:
     return [Column(name, cells, unit)]
 
 
+def _assemble(name: str, columns: list[Column], has_header: bool = True) -> RawTable:
+    """astropy saves the masked cells of column c in a second column, c.mask."""
+    masks = {c.name: c.cells for c in columns if c.cells.dtype == bool}
+    for index, column in enumerate(columns):
+        if (
+            mask := masks.get(re.sub(r"(\[\d+\])?$", r".mask\1", column.name, count=1))
+        ) is not None:
+            columns[index] = replace(column, cells=np.ma.array(column.cells, mask=mask))
+    return RawTable(name, tuple(columns), has_header)
+
+
 def from_memory(source: Any, name: str = "the table") -> RawTable:
     """Anything that astropy's `Table` takes, or a pandas DataFrame."""
     from astropy.coordinates import SkyCoord
     from astropy.table import Table
 
     with reading(name, "a table"):
-        if hasattr(source, "iloc"):
+        if type(source).__name__ == "DataFrame":
             source = {str(key): source[key].to_numpy() for key in source.columns}
         table = Table(dict(source) if isinstance(source, Mapping) else source, copy=False)
         columns = []
@@ -82,7 +94,7 @@ def from_memory(source: Any, name: str = "the table") -> RawTable:
     named = table.colnames != [f"col{index}" for index in range(len(table.colnames))]
     if not named:  # astropy counts from 0, and --columns from 1
         columns = [Column(f"col{i + 1}", c.cells, c.unit) for i, c in enumerate(columns)]
-    return RawTable(name, tuple(columns), has_header=named)
+    return _assemble(name, columns, named)
 
 
 def read_fits(path: Path, hdu: int | str | None) -> RawTable:
@@ -109,7 +121,7 @@ def read_fits(path: Path, hdu: int | str | None) -> RawTable:
                 text = np.strings.strip(np.asarray(table.data).view(np.ndarray)[spec.name])
                 cells = np.ma.array(cells, mask=np.isin(text, [b"", str(spec.null).encode()]))
             columns += _columns(spec.name, cells, spec.unit)
-    return RawTable(path.name, tuple(columns))
+    return _assemble(path.name, columns)
 
 
 def read_hdf5(path: Path, hdu: int | str | None) -> RawTable:
@@ -151,22 +163,25 @@ def read_hdf5(path: Path, hdu: int | str | None) -> RawTable:
 
 def read_parquet(path: Path, hdu: int | str | None) -> RawTable:
     with reading(path, "Parquet"):
-        from astropy.table import Table
+        from astropy.table.meta import get_header_from_yaml
         from pyarrow import parquet
 
         file = parquet.ParquetFile(path)
         require_rows(file.metadata.num_rows, path.name)
         needed = 16 * file.metadata.num_rows * file.metadata.num_columns
         require_memory(needed, f"Reading {path}", "Save it with fewer columns.")
-        if b"table_meta_yaml" in (file.schema_arrow.metadata or {}):
-            return from_memory(Table.read(path, format="parquet"), path.name)
-        # astropy's reader needs pandas for some foreign files; pyarrow gives nulls as NaN.
+        # astropy's reader needs pandas. Only the units that its writer leaves are wanted from it.
+        header = (file.schema_arrow.metadata or {}).get(b"table_meta_yaml", b"").decode()
+        described = get_header_from_yaml(header.splitlines())["datatype"] if header else []
+        units = {entry["name"]: entry.get("unit") for entry in described}
         table = file.read()
         columns = []
         for field, column in zip(table.schema, table.columns, strict=True):
-            unit = (field.metadata or {}).get(b"unit", b"").decode()
-            columns += _columns(field.name, column.to_numpy(), unit)
-        return RawTable(path.name, tuple(columns))
+            unit = units.get(field.name) or (field.metadata or {}).get(b"unit", b"").decode()
+            cells = column.to_numpy()
+            cells = np.stack(cells) if hasattr(field.type, "list_size") else cells
+            columns += _columns(field.name, cells, unit)
+        return _assemble(path.name, columns)
 
 
 def parse_votable(text: str, name: str, hdu: int | str | None) -> RawTable:

@@ -17,11 +17,12 @@ from lensframe.errors import InputError
 from lensframe.inputs.fields import count_numbers, find_delimiter, split, without_remark
 from lensframe.inputs.headers import find_header, is_comment
 from lensframe.inputs.limits import require_rows
-from lensframe.inputs.numbers import find_decimal_mark
+from lensframe.inputs.numbers import find_decimal_mark, is_missing
 from lensframe.inputs.raw import Column, RawTable
 
 _BLANK = re.compile(r'[\s,;|"]*')
 _RULE = re.compile(r"[\s,;|+:]*[-=]{3,}[-=\s,;|+:]*")
+_SUMMARY = re.compile(r'(?i)[\s,;"]*(totals?|sum|mean|average|median)\b')
 _ROW_STARTS = frozenset("0123456789")
 _BLOCK = 20_000
 _LONG = 100_000
@@ -60,6 +61,11 @@ def parse_table(lines: list[str], name: str, decimal: str | None = None) -> RawT
         fresh = np.array([lines[index] not in repeats for index in indices.tolist()])
         indices, blocks = indices[fresh], blocks[fresh]
     rows = [lines[index] for index in indices.tolist()]
+    if _SUMMARY.match(rows[-1]):
+        raise InputError(
+            f"{name}, line {indices[-1] + 1}, sums up the table and is no data. Remove it, or "
+            "start it with #."
+        )
     cells = _read_cells(rows, indices, delimiter, width, name)
     names = header.names or [""] * width
     units = header.units or [""] * width
@@ -74,7 +80,7 @@ def parse_table(lines: list[str], name: str, decimal: str | None = None) -> RawT
 
 
 def _is_title(fields: Sequence[str]) -> bool:
-    words = sum(bool(re.search(r"[^\W\d_]{2}", field)) for field in fields if field != "nan")
+    words = sum(bool(re.search(r"[^\W\d_]{2}", field)) for field in fields if not is_missing(field))
     return count_numbers(fields) < 2 * words
 
 

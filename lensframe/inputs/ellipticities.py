@@ -50,10 +50,11 @@ def read_ellipticities(
             f"{sieve.raw.name}: the multiplicative bias is {m:.3g}. Give m, which is near 0, "
             "not 1 + m."
         )
-    e = (e - c1 - 1j * c2) / (1 + m)
+    e = np.asarray((e - c1 - 1j * c2) / (1 + m), complex)
     if kind == "chi":
         _drop_impossible(e, kind, sieve)
-    e = (-e.real if options.flip_e1 else e.real) + 1j * (-e.imag if options.flip_e2 else e.imag)
+    e.real *= -1 if options.flip_e1 else 1
+    e.imag *= -1 if options.flip_e2 else 1
     return Ellipticities(e, kind, 1 + m, notes)
 
 

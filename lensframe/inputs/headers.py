@@ -83,7 +83,8 @@ def _are_units(words: Sequence[str], line: str) -> bool:
     if any(map(is_number, words)) or _count_known(words) > 1:
         return False
     names_an_angle = any(split_unit(f"x_{word.strip('()[]')}")[1] for word in words)
-    return names_an_angle or not (is_comment(line) or all(map(is_missing, words)))
+    is_lost_row = all(map(is_missing, words)) and "".join(words).strip("-") != ""
+    return names_an_angle or not (is_comment(line) or is_lost_row)
 
 
 def _reject_misfit(

@@ -15,7 +15,7 @@ _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?(inf|infinity|nan)
 _COMMA = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?")
 # Fortran writes 1.5D-03, and leaves the letter out of 1.5-103.
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])d(?=[-+]?\d+$)|(?<=[.,\d]\d)(?=[-+]\d{3}$)")
-_GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([,.'’])\d{3}(?:\2\d{3})*)(?!\2)([.,]\d+)?")
+_GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([,.'’ ])\d{3}(?:\2\d{3})*)(?!\2)([.,]\d+)?")
 _TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SEXAGESIMAL = re.compile(
     r"([-+]?)\s*(\d{1,3})\s*([:hd°º ])\s*(\d{1,2})\s*[:m'′’ ]\s*(\d{1,2}(?:[.,]\d*)?)"

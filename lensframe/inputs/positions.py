@@ -112,7 +112,7 @@ class Positions:
         x, y = frame.to_plane(ra, dec)
         hours = self.may_be_hours and 0 <= ra.min() <= ra.max() <= 24
         self._reject_wide_field(rows, np.hypot(x, y), frame, hours)
-        notes += self._note_hours(x, y) if hours else []
+        notes += self._note_hours(ra, dec) if hours else []
         return Placed(x, y, frame.turn(ra, dec), frame, notes + self._note_tiny_field(x, y))
 
     def _describe(self, row: int) -> str:
@@ -166,14 +166,16 @@ class Positions:
                 + (" If RA is in hours, pass --ra-unit hour." if hours else "")
             )
 
-    def _note_hours(self, x: Floats, y: Floats) -> list[str]:
+    def _note_hours(self, ra: Floats, dec: Floats) -> list[str]:
         """Hours read as degrees squeeze the field 15 times from east to west."""
-        if len(x) < 8 or not np.std(y) > (4.5 if len(x) >= 50 else 8) * np.std(x) > 0:
+        unwrapped = (ra - ra[0] + 12) % 24
+        width, height = np.std(unwrapped) * np.cos(np.radians(dec.mean())), np.std(dec)
+        if len(ra) < 8 or not height > (4.5 if len(ra) >= 50 else 8) * width > 0:
             return []
         return [
-            f"{self.raw.name}: RA stays below 24, and the field is {np.std(y) / np.std(x):.0f} "
-            "times as tall as it is wide. If RA is in hours, pass --ra-unit hour; "
-            "--ra-unit deg confirms degrees."
+            f"{self.raw.name}: RA stays below 24, and the field is {height / width:.0f} times as "
+            "tall as it is wide. If RA is in hours, pass --ra-unit hour; --ra-unit deg confirms "
+            "degrees."
         ]
 
     def _note_tiny_field(self, x: Floats, y: Floats) -> list[str]:

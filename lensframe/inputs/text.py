@@ -67,7 +67,7 @@ def read_text(path: Path | str) -> str:
     if "\x00" in text or _CONTROL_CHARACTERS.search(text, 0, 4096):
         raise InputError(f"{path} is binary or damaged, not text. Save it as UTF-8 text.")
     # Marks also turn up in the middle of files that were joined end to end.
-    return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "")
+    return re.sub(r"\r\r?\n|\r", "\n", text).replace("\ufeff", "")
 
 
 def _decode(content: bytes) -> str:

@@ -47,7 +47,7 @@ def _explain(path: Path | str, text: str, fault: str) -> str:
     else:
         cures = (cure for pattern, cure in _CURES if re.search(pattern, line))
         cure = next(cures, "Write key = value, and close every quote and bracket.")
-    return f"{path}, line {number}, is not valid TOML ({cause}): {line.strip()[:100]}\n{cure}"
+    return f"{path}, line {number}, is not valid TOML ({cause}): `{line.strip()[:100]}`. {cure}"
 
 
 def _reject_escapes(value: Any, path: Path | str, key: str) -> None:
