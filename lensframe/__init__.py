@@ -1,1 +1,67 @@
 """Mass maps of galaxy clusters from gravitational lensing."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lensframe.context import Context as Context
+    from lensframe.contracts.geometry import Geometry as Geometry
+    from lensframe.contracts.lensing import Lensing as Lensing
+    from lensframe.contracts.regularizer import Regularizer as Regularizer
+    from lensframe.contracts.term import LikelihoodTerm as LikelihoodTerm
+    from lensframe.contracts.term import Parameter as Parameter
+    from lensframe.contracts.term import Report as Report
+    from lensframe.errors import InputError as InputError
+    from lensframe.executor import Executor as Executor
+    from lensframe.inputs.catalog import Catalog as Catalog
+    from lensframe.inputs.masks import Mask as Mask
+    from lensframe.inputs.options import CatalogOptions as CatalogOptions
+    from lensframe.numerics.field import Field as Field
+    from lensframe.numerics.footprint import Footprint as Footprint
+    from lensframe.numerics.grid import GridGeometry as GridGeometry
+    from lensframe.numerics.maps import Maps as Maps
+    from lensframe.options import Arcsec as Arcsec
+    from lensframe.options import Options as Options
+    from lensframe.reconstruction import Reconstruction as Reconstruction
+    from lensframe.registry import hookimpl as hookimpl
+    from lensframe.results.result import Result as Result
+    from lensframe.studies.comparison import Comparison as Comparison
+    from lensframe.studies.comparison import compare as compare
+
+# Names load on first use, so that `lensframe --help` does not wait for scipy.
+_HOMES = {
+    "Arcsec": "options",
+    "Catalog": "inputs.catalog",
+    "CatalogOptions": "inputs.options",
+    "Comparison": "studies.comparison",
+    "Context": "context",
+    "Executor": "executor",
+    "Field": "numerics.field",
+    "Footprint": "numerics.footprint",
+    "Geometry": "contracts.geometry",
+    "GridGeometry": "numerics.grid",
+    "InputError": "errors",
+    "Lensing": "contracts.lensing",
+    "LikelihoodTerm": "contracts.term",
+    "Maps": "numerics.maps",
+    "Mask": "inputs.masks",
+    "Options": "options",
+    "Parameter": "contracts.term",
+    "Reconstruction": "reconstruction",
+    "Regularizer": "contracts.regularizer",
+    "Report": "contracts.term",
+    "Result": "results.result",
+    "compare": "studies.comparison",
+    "hookimpl": "registry",
+}
+
+if not TYPE_CHECKING:
+    __all__ = list(_HOMES)
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'lensframe' has no attribute '{name}'")
+        return getattr(import_module(f"lensframe.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

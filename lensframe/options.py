@@ -1,12 +1,30 @@
 """The base of every config, and its field types."""
 
 import math
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationError, WithJsonSchema, field_validator, model_validator
 
 from lensframe.errors import InputError, suggest
+
+
+IN_MEMORY = "<given in memory>"
+_FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())  # noqa: B039  (immutable)
+
+
+@contextmanager
+def anchored(folder: Path) -> Iterator[None]:
+    """Within this block, relative paths in options start from this folder."""
+    token = _FOLDER.set(folder)
+    try:
+        yield
+    finally:
+        _FOLDER.reset(token)
 
 
 class Options(BaseModel):
@@ -19,11 +37,36 @@ class Options(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _reject_unknown_keys(cls, given: Any) -> Any:
+        if "file" in cls.model_fields:
+            given = cls.as_mapping(given)
         if isinstance(given, Mapping) and cls.model_config.get("extra") == "forbid":
             for key in given:
                 if key not in cls.model_fields:
                     raise ValueError(f"unknown key '{key}'. {suggest(str(key), cls.model_fields)}")
         return given
+
+    @field_validator("*")
+    @classmethod
+    def _absolute_paths(cls, value: Any) -> Any:
+        """So that the recorded config repeats the run from any folder."""
+        if isinstance(value, Path):
+            return Path(os.path.abspath(_FOLDER.get() / value.expanduser()))  # noqa: PTH100
+        return value
+
+    @classmethod
+    def as_mapping(cls, given: Any) -> dict[str, Any]:
+        """Options as they are; a bare path or table as the option `file`."""
+        if isinstance(given, cls):
+            return {key: getattr(given, key) for key in given.model_fields_set}
+        if isinstance(given, Mapping):
+            columns = [hasattr(value, "__len__") and not isinstance(value, str | Mapping) for value in given.values()]
+            if not (columns and all(columns)) or any(key in cls.model_fields for key in given):
+                return dict(given)
+        return {"file": given}
+
+    def plain(self, exclude: set[str] | None = None) -> dict[str, Any]:
+        """As TOML can hold them."""
+        return self.model_dump(mode="json", exclude_none=True, exclude=exclude)
 
     @classmethod
     def parse(cls, given: Any, where: str = "") -> Self:
@@ -41,6 +84,25 @@ def _explain(fault: Any, where: str) -> str:
     if fault["type"] == "value_error":
         return f"{key}: {fault['msg'].removeprefix('Value error, ')}"
     return f"{key}: {fault['msg']}, not {fault['input']!r}."
+
+
+def comma_list(given: Any) -> Any:
+    return [part.strip() for part in given.split(",")] if isinstance(given, str) else given
+
+
+def _path_or_object(given: Any) -> Any:
+    if isinstance(given, str) and given == IN_MEMORY:
+        raise ValueError("this run was given its data in memory. Name the file that holds them.")
+    return Path(given) if isinstance(given, str | os.PathLike) else given
+
+
+Source = Annotated[
+    Any,
+    BeforeValidator(_path_or_object),
+    PlainSerializer(lambda given: str(given) if isinstance(given, Path) else IN_MEMORY, when_used="json-unless-none"),
+    WithJsonSchema({"type": "string", "format": "path"}),
+]
+"""A path or, from Python, the data themselves."""
 
 
 def to_arcsec(angle: Any) -> Any:

@@ -1,0 +1,163 @@
+"""One config for Python, TOML and flags, assembled from whatever is registered."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
+
+from lensframe.cosmology import HIGHEST_REDSHIFT, Distances
+from lensframe.errors import InputError
+from lensframe.inputs.options import CatalogOptions, MaskOptions
+from lensframe.options import Options, Source, comma_list
+from lensframe.registry import Registry
+
+Redshift: TypeAlias = Annotated[float, Field(gt=0, le=HIGHEST_REDSHIFT)]
+Declination: TypeAlias = Annotated[float, Field(ge=-90, le=90)]
+
+AUTO = "auto"
+CATALOG_SHORTHANDS = tuple(name for name in CatalogOptions.model_fields if name != "file")
+
+
+class SolverOptions(Options):
+    tolerance: float = Field(1e-3, gt=0, le=1)
+    """Converged once a Newton step would gain less than this in χ², per 2000 unknowns."""
+    max_steps: int = Field(200, ge=1)
+    """The most Newton steps in one minimisation."""
+
+
+class RunConfig(Options):
+    """Everything that decides a result."""
+
+    catalog: CatalogOptions | None = None
+    """The galaxies."""
+    mask: MaskOptions | None = None
+    """Which part of the field was observed. Default: found from the galaxies."""
+    center: Annotated[tuple[float, Declination] | None, BeforeValidator(comma_list)] = None
+    """RA and Dec of x = y = 0, in degrees. Default: the mean position of the galaxies."""
+    terms: dict[str, dict[str, Any]]
+    """The likelihood terms by name, each with its options."""
+    global_terms: Annotated[tuple[str, ...], BeforeValidator(comma_list)] = ()
+    """Those of the terms that only set the mass sheet after the fit (eq. 4.2)."""
+    regularizer: dict[str, Any]
+    """Its `name` (or `auto`, to choose by held-out likelihood) and its options."""
+    geometry: dict[str, Any]
+    """Its `name` and its options. Default: `graded` with images, otherwise `mask`."""
+    weight: Annotated[float, Field(gt=0)] | Literal["cv", "discrepancy"] = "cv"
+    """η of eq. 2.7, or how to choose it: cross-validation, or a goodness of fit of 1."""
+    mean_kappa: float | None = Field(None, gt=-1, lt=1)
+    """The field's mean κ, where no term fixes the sheet. Default: the emptiest part at 0."""
+    z_lens: Redshift | None = None
+    """The redshift of the cluster, which gives masses and lets source redshifts count."""
+    z_source: Redshift | None = None
+    """The redshift of the galaxies that have none of their own."""
+    z_distribution: Source | None = None
+    """Or their n(z): a table with columns z and, unless it is a sample, n."""
+    z_map: Redshift | None = None
+    """The source redshift to which the map's κ refers. Default: D_ls/D_s = 1."""
+    z_critical: Redshift | None = None
+    """The source redshift of the plotted critical curves. Default: the images' median."""
+    h0: float = Field(70.0, gt=0)
+    """The Hubble constant in km/s/Mpc."""
+    omega_m: float = Field(0.3, gt=0, le=1)
+    """The matter density of a flat ΛCDM universe."""
+    apertures: tuple[str, ...] = ()
+    """Circles in which to measure the mass, each like 'RA,DEC,200kpc'."""
+    errors: Literal["auto", "none", "laplace", "bootstrap", "resimulate"] = "auto"
+    """How to draw samples of the map. `auto` is `laplace` up to 20,000 grid points, else `none`."""
+    samples: int = Field(200, ge=2, le=10_000)
+    """How many samples to draw."""
+    seed: int = Field(0, ge=0)
+    """The seed of those samples. The map itself depends on no random number."""
+    b_mode: bool | None = None
+    """Whether to fit the null map too. Default: whenever errors are drawn."""
+    leave_one_out: bool = False
+    """Whether to predict each image system from a fit without it."""
+    solver: SolverOptions = SolverOptions()
+
+    @field_validator("weight", mode="wrap")
+    @classmethod
+    def _one_message_for_weight(cls, given: Any, validate: Any) -> Any:
+        try:
+            return validate(given)
+        except ValueError:
+            raise ValueError(f"{given!r} is not a positive number, 'cv' or 'discrepancy'.") from None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key in ("z_source", "z_distribution", "z_map", "z_critical"):
+            value = getattr(self, key)
+            if value is not None and self.z_lens is None:
+                raise ValueError(f"{key} needs the cluster's redshift. Give --z-lens too.")
+            if isinstance(value, float) and self.z_lens and value <= self.z_lens:
+                raise ValueError(f"{key} = {value} must lie behind z_lens = {self.z_lens}.")
+        if self.z_source is not None and self.z_distribution is not None:
+            raise ValueError("z_source and z_distribution both stand for unknown redshifts. Give one.")
+        if stray := set(self.global_terms) - set(self.terms):
+            raise ValueError(f"global_terms names '{stray.pop()}', which is not among the terms.")
+        return self
+
+    @property
+    def distances(self) -> Distances | None:
+        return Distances(self.z_lens, self.z_map, self.h0, self.omega_m) if self.z_lens else None
+
+
+def spelled_out(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings with their shorthands expanded, so that two sets of them can be merged."""
+    settings = {key: value for key, value in given.items() if value is not None}
+    for key, options in (("catalog", CatalogOptions), ("mask", MaskOptions)):
+        if key in settings:
+            settings[key] = options.as_mapping(settings[key])
+    for key in ("regularizer", "geometry"):
+        if isinstance(settings.get(key), str):
+            settings[key] = {"name": settings[key]}
+    if isinstance(terms := comma_list(settings.get("terms")), list | tuple):
+        settings["terms"] = {name: {} for name in terms}
+
+    for key in CATALOG_SHORTHANDS:
+        if key in settings:
+            settings = merged(settings, {"catalog": {key: settings.pop(key)}})
+    if "pixel" in settings:
+        settings = merged(settings, {"geometry": {"pixel": settings.pop("pixel")}})
+    return settings
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in changes.items():
+        both = isinstance(value, dict) and isinstance(result.get(key), dict) and key != "file"
+        result[key] = merged(result[key], value) if both else value
+    return result
+
+
+def nested(key: str, value: Any) -> dict[str, Any]:
+    """{'a': {'b': value}} from 'a.b'."""
+    first, _, rest = key.strip().partition(".")
+    if not first:
+        raise InputError(f"'{key}' is not a config key. Write it like terms.size.dispersion.")
+    return {first: nested(rest, value) if rest else value}
+
+
+def json_schema(registry: Registry) -> dict[str, Any]:
+    """The schema of a config file, with the options of every registered plugin."""
+
+    def choice(kind: str, *others: type[Options]) -> Any:
+        models: list[Any] = list(others)
+        for name, plugin in registry.classes[kind].items():
+            label = (Literal[name], name)  # type: ignore[valid-type]
+            models.append(create_model(f"{kind}.{name}", __base__=plugin.Config, name=label))
+        union: Any = str
+        for model in models:
+            union |= model
+        return union | None, None
+
+    terms: dict[str, Any] = {
+        name: (create_model(f"term.{name}", __base__=plugin.Config) | None, None)
+        for name, plugin in registry.classes["term"].items()
+    }
+    return create_model(
+        "lensframe",
+        __base__=RunConfig,
+        terms=(create_model("terms", __base__=Options, **terms) | list[str] | None, None),
+        regularizer=choice("regularizer", create_model(AUTO, __base__=Options, name=Literal["auto"])),
+        geometry=choice("geometry"),
+    ).model_json_schema()

@@ -1,0 +1,116 @@
+"""The contract of a constraint on the lens."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from lensframe.arrays import Floats, Integers
+from lensframe.contracts.lensing import CURVATURES, Lensing
+from lensframe.contracts.plugin import Plugin
+from lensframe.numerics.maps import Maps
+
+if TYPE_CHECKING:  # the numerics use this module, and must not load the readers
+    from lensframe.context import Context
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number, or a few, that a term owns and the solver fits beside the lens."""
+
+    start: float | Floats
+    low: float | Floats = -np.inf
+    high: float | Floats = np.inf
+    """Where `low` equals `high` the value is fixed."""
+    sigma: float = np.inf
+    """The width of a Gaussian prior around `start`."""
+    index: Integers | None = None
+    """For an array of values: which of them each point uses."""
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a term adds to the result."""
+
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    """Numbers and text for `summary["terms"][name]`."""
+    headlines: Mapping[str, Any] = field(default_factory=dict)
+    """Entries for the top level of the summary."""
+    tables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """Tables for `result.tables`, each a mapping of equally long columns."""
+    warnings: tuple[str, ...] = ()
+
+
+class LikelihoodTerm(Plugin):
+    """Data at some points, and their likelihood given the lens there.
+
+    A term sets `x` and `y` in `setup`, declares `fixes_sheet` and writes `nll`.
+    """
+
+    x: Floats
+    """The points where the term looks, in arcsec on the tangent plane."""
+    y: Floats
+    quantities: tuple[str, ...] = CURVATURES
+    """What it needs there: any of psi, alpha1, alpha2, kappa, gamma1 and gamma2."""
+    efficiency: float | Floats = 1.0
+    """Scales the quantities from the map's source plane to each point's own."""
+    parameters: Mapping[str, Parameter] = MappingProxyType({})
+    """The term's own unknowns. `nll` finds their values in `lens[name]`."""
+    groups: Integers | None = None
+    """A label for each point. Points of one group are held out or resampled together."""
+    coupled: bool = False
+    """Whether a point's `nll` depends on the lens at the other points of its group."""
+    needs_fine_grid: bool = False
+    """Whether the points resolve the lens much better than galaxy shapes do."""
+
+    @property
+    @abstractmethod
+    def fixes_sheet(self) -> bool:
+        """Whether the likelihood tells mass sheets apart (eq. 2.6). A class attribute will do."""
+
+    def setup(self, context: "Context") -> None:
+        """Read the data and set `x` and `y`. Called once, on a copy of the object."""
+
+    @abstractmethod
+    def nll(self, lens: Lensing) -> Floats:
+        """The negative log-likelihood at each point, up to a constant."""
+
+    def derivatives(self, lens: Lensing) -> tuple[Floats, Floats] | None:
+        """The gradient (v, n) and curvature (v, v, n) of `nll`, or None to have them computed.
+
+        The v variables are the quantities and then the parameters, in their declared order.
+        The curvature must be positive semi-definite: give the expected (Fisher) one.
+        """
+        return None
+
+    def tightened(self, lens: Lensing) -> Self | None:
+        """The next, less softened version of the term, or None if this one is final."""
+        return None
+
+    @property
+    def count(self) -> int:
+        """The number of data. The largest count among the terms is N in eq. 2.7."""
+        return len(self.x)
+
+    def goodness_of_fit(self, lens: Lensing) -> float:
+        """About 1 for a good fit. The default suits an `nll` of χ²/2 with one datum a point."""
+        return 2 * float(np.mean(self.nll(lens)))
+
+    def held_out_loss(self, nll: Floats) -> Floats:
+        """What cross-validation scores at each point. Override it to tame outliers."""
+        return nll
+
+    def null(self) -> Self | None:
+        """The same data turned into a null test (the B mode), if the term has one."""
+        return None
+
+    def resimulated(self, lens: Lensing, rng: np.random.Generator) -> Self | None:
+        """The term with new data drawn from this lens, if it can draw them."""
+        return None
+
+    def report(self, lens: Lensing, maps: Maps) -> Report:
+        """Figures, tables and warnings about the finished fit."""
+        return Report(tables={self.name: {"x": self.x, "y": self.y, "nll": self.nll(lens)}})

@@ -1,0 +1,99 @@
+"""One whole fit: start, softening, weight, mass sheet and gauge."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from lensframe.arrays import Floats
+from lensframe.contracts.regularizer import Regularizer
+from lensframe.numerics.pilot import Pilot
+from lensframe.numerics.problem import Problem, State
+from lensframe.numerics.solver import LOOSE, Fit, Solver
+from lensframe.numerics.weights import Search, cross_validate, match_discrepancy
+
+Weight: TypeAlias = float | Literal["cv", "discrepancy"]
+
+_SHEET_TOLERANCE = 1e-3
+_MOST_SHEET_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class Solution:
+    fit: Fit
+    search: Search | None
+    history: Floats
+    """The squared Newton decrement of every step."""
+
+
+def solve(problem: Problem, weight: Weight, mean_kappa: float | None, solver: Solver) -> Solution:
+    regularizer = problem.regularizer
+    weight = weight if regularizer.weight is None else regularizer.weight
+    constrained = problem.constrained_sheets
+    pilot = Pilot(problem, solver, None if constrained.all() else mean_kappa)
+    problem = pilot.pose(problem, regularizer)
+    if not isinstance(weight, str):
+        problem = problem.replace(weight=weight)
+    fit = solver.continuation(problem, pilot.unknowns)
+    # Only now: softened terms may mistake a smaller λ for a better fit.
+    fit = Fit(fit.problem.replace(free_sheet=constrained), fit.unknowns, False)
+
+    search = None
+    if weight == "discrepancy":
+        search = match_discrepancy(fit, solver)
+    elif weight == "cv":
+        search = _best_setting(fit, regularizer, pilot, solver)
+    fit = search.fit if search else fit
+    fit = _on_assumed_sheet(solver.minimise(fit.problem, fit.unknowns), mean_kappa, solver)
+    return Solution(_in_physical_gauge(fit), search, np.array(solver.history))
+
+
+def _best_setting(fit: Fit, regularizer: Regularizer, pilot: Pilot, solver: Solver) -> Search:
+    """Cross-validate the weight, then the regularizer's alternatives while they do better."""
+    best = cross_validate(fit, solver)
+    for alternative in regularizer.alternatives():
+        before = best.fit.problem
+        problem = pilot.pose(before, alternative)
+        ratio = before.weight / pilot.pose(before, before.regularizer).weight
+        problem = problem.replace(weight=problem.weight * ratio)
+        search = cross_validate(solver.minimise(problem, best.fit.unknowns, LOOSE), solver)
+        if search.best >= best.best:
+            break
+        best = search
+    return best
+
+
+def _on_assumed_sheet(fit: Fit, mean_kappa: float | None, solver: Solver) -> Fit:
+    """Move the sheets that no term fixes. With several redshifts that needs a new fit."""
+    problem, sheets = fit.problem, fit.problem.sheets
+    for _ in range(0 if problem.free_sheet.all() else _MOST_SHEET_ROUNDS):
+        mean = sheets.natural_mean(fit.unknowns) if mean_kappa is None else mean_kappa
+        scale = np.where(problem.free_sheet, 1.0, sheets.scale_to(fit.unknowns, mean))
+        moved = sheets.transformed(fit.unknowns, scale)
+        if np.abs(scale - 1).max() < _SHEET_TOLERANCE or _same_likelihood(fit, moved):
+            return Fit(problem, moved, fit.converged)
+        fit = solver.minimise(problem, problem.settled(moved))
+    return Fit(problem, fit.unknowns, fit.converged and bool(problem.free_sheet.all()))
+
+
+def _same_likelihood(fit: Fit, unknowns: Floats) -> bool:
+    return abs(State(fit.problem, unknowns).nll - State(fit.problem, fit.unknowns).nll) < 1e-4
+
+
+def _in_physical_gauge(fit: Fit) -> Fit:
+    """Tilt ψ so that α at each piece's peak is what the piece's own mass would cause."""
+    problem, geometry = fit.problem, fit.problem.geometry
+    unknowns = fit.unknowns.copy()
+    psi, kappa = unknowns[: problem.placed], problem.sheets.kappa @ unknowns
+    place = geometry.x + 1j * geometry.y
+    for piece in range(problem.sheets.count):
+        nodes = np.flatnonzero(geometry.piece == piece)
+        peak = nodes[np.argmax(kappa[nodes])]
+        nodes = nodes[nodes != peak]
+        wanted = np.sum((kappa * geometry.area)[nodes] / np.conj(place[peak] - place[nodes])) / np.pi
+        x, y = geometry.x[[peak]], geometry.y[[peak]]
+        level, *slope = ((geometry.operator(q, x, y) @ psi)[0] for q in ("psi", "alpha1", "alpha2"))
+        tilt = wanted - complex(*slope)
+        plane = tilt.real * (geometry.psi_x - x) + tilt.imag * (geometry.psi_y - y) - level
+        psi += plane * (geometry.psi_piece == piece)
+    return Fit(problem, problem.settled(unknowns), fit.converged)

@@ -1,0 +1,96 @@
+"""The gradient and curvature of the problem at one state."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from lensframe.arrays import Floats, Sparse
+from lensframe.numerics.link import scaled_rows
+from lensframe.numerics.problem import State
+
+
+class Linearisation:
+    """The priors act on the shape, whose change is `stretch · (step − swing @ mean @ step)`."""
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+        problem, sheets = state.problem, state.problem.sheets
+        self.slopes: list[Floats] = []
+        self.curvatures: list[Floats] = []
+        for link, values in zip(problem.links, state.values, strict=True):
+            slope, curvature = link.likelihood.derivatives(values)
+            plain = bool(np.all(link.weights == 1))
+            self.slopes.append(slope if plain else slope * link.site_weights)
+            self.curvatures.append(curvature if plain else curvature * link.site_weights)
+
+        self.stretch = sheets.spread(state.scale)
+        self._swing_vector = (sheets.pivot * sheets.unit - state.unknowns) * sheets.spread(
+            state.scale / (sheets.pivot - problem.working_mean)
+        )
+        self._kappa_transposed = sheets.kappa.T
+        pull = self._kappa_transposed @ (problem.strength * state.regularizer.gradient(state.kappa))
+        gradient = self._from_shape((pull + problem.edge @ state.relief)[:, None])[:, 0]
+        for link, slope in zip(problem.links, self.slopes, strict=True):
+            gradient += link.pull_back(slope)
+
+        own, parameters = state.unknowns[problem.placed :], problem.parameters
+        gradient[problem.placed :] += parameters.precision * (own - parameters.start)
+        self.pinned = parameters.pinned(own, gradient[problem.placed :])
+        """1 for the parameters that rest on a bound."""
+        self.gradient: Floats = gradient
+
+    @cached_property
+    def swing(self) -> Sparse:
+        """The mass-sheet transformation that raises each piece's mean by 1, as columns."""
+        return self.state.problem.sheets.by_piece(self._swing_vector)
+
+    def apply(self, steps: Floats, weights: Sequence[Floats] | None = None) -> Floats:
+        """The change of the gradient along each column.
+
+        `weights` holds a (sites, columns) array for each term, to reweight its data by column.
+        """
+        problem = self.state.problem
+        shape_steps = self._to_shape(steps)
+        kappa_steps = problem.sheets.kappa @ shape_steps
+        response = self.state.regularizer.response(self.state.kappa, kappa_steps)
+        if response is None:
+            response = self.regularizer_curvature @ kappa_steps
+        pull = self._kappa_transposed @ (problem.strength * response) + problem.edge @ shape_steps
+        change = self._from_shape(pull)
+        for index, link in enumerate(problem.links):
+            slopes = np.einsum("ijn,jnk->ink", self.curvatures[index], link.values(steps))
+            change += link.pull_back(slopes if weights is None else slopes * weights[index])
+        change[problem.placed :] += problem.parameters.precision[:, None] * steps[problem.placed :]
+        return change
+
+    @cached_property
+    def regularizer_curvature(self) -> Sparse:
+        return sparse.csr_array(self.state.regularizer.curvature(self.state.kappa))
+
+    def data_matrix(self) -> Sparse:
+        links = self.state.problem.links
+        halves = [link.half_matrix(c) for link, c in zip(links, self.curvatures, strict=True)]
+        half = sum(halves[1:], halves[0])
+        return half + half.T
+
+    def prior_matrix(self) -> Sparse:
+        """The sparse part of the priors' curvature: all of it where the means stay."""
+        problem = self.state.problem
+        kappa = problem.sheets.kappa
+        matrix = kappa.T.tocsr() @ (problem.strength * self.regularizer_curvature @ kappa)
+        return scaled_rows(matrix + problem.edge, self.stretch**2)
+
+    def _to_shape(self, steps: Floats) -> Floats:
+        problem = self.state.problem
+        if problem.free_sheet.any():
+            steps = steps - self.swing @ (problem.sheets.mean @ steps)
+        return steps * self.stretch[:, None]
+
+    def _from_shape(self, pulls: Floats) -> Floats:
+        problem = self.state.problem
+        pulls = pulls * self.stretch[:, None]
+        if problem.free_sheet.any():
+            pulls -= problem.sheets.mean.T @ (self.swing.T @ pulls)
+        return pulls

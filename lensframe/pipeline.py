@@ -1,0 +1,72 @@
+"""The stages of a run, which `run`, `auto` and `compare` put together in different ways."""
+
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from lensframe.composition import Composition
+from lensframe.contracts.regularizer import Regularizer
+from lensframe.error_bars import error_bars
+from lensframe.errors import InputError
+from lensframe.executor import Executor
+from lensframe.finishing import assemble
+from lensframe.leave_one_out import with_left_out
+from lensframe.numerics.fitting import Solution, solve
+from lensframe.numerics.problem import Problem
+from lensframe.numerics.solver import Solver
+from lensframe.progress import Progress
+from lensframe.rescaling import rescaled
+from lensframe.results.apertures import parse_aperture
+from lensframe.results.measurements import measured
+from lensframe.results.result import Result
+from lensframe.scene import build_scene
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """BLAS threads only slow these small blocks, and would make results depend on the cores."""
+    limits: AbstractContextManager[Any] = threadpool_limits(1, "blas")
+    return limits
+
+
+class Pipeline:
+    def __init__(self, composition: Composition, progress: Progress) -> None:
+        config = composition.config
+        apertures = [parse_aperture(text) for text in config.apertures]
+        if config.leave_one_out and not any(term.needs_fine_grid for term in composition.terms):
+            raise InputError("leave_one_out predicts multiple images. Give some with --images.")
+        progress("Reading the data")
+        scene = build_scene(config, composition.terms, composition.geometries)
+        self.scene = replace(scene, warnings=(*scene.warnings, *composition.registry.broken))
+        for aperture in apertures:
+            aperture.check(scene.frame, config.distances)
+
+    def solver(self, progress: Progress | None = None) -> Solver:
+        options = self.scene.config.solver
+        on_step = progress.counter("Fitting, Newton step") if progress else None
+        return Solver(options.tolerance, options.max_steps, on_step)
+
+    def solve(self, regularizer: Regularizer, progress: Progress | None = None) -> Solution:
+        scene, regularizer = self.scene, regularizer.replace()
+        if (mean := scene.config.mean_kappa) is not None and mean >= scene.pivot:
+            raise InputError(
+                f"mean_kappa = {mean} is critical for these sources. It must be below {scene.pivot:.2f}."
+            )
+        regularizer.setup(scene.geometry)
+        problem = Problem.of(scene.geometry, scene.terms, regularizer, scene.pivot)
+        return solve(problem, scene.config.weight, mean, self.solver(progress))
+
+    def finish(
+        self, solution: Solution, executor: Executor, progress: Progress, config: dict[str, Any]
+    ) -> Result:
+        scene = self.scene
+        bars = error_bars(solution.fit, scene.config, executor, progress)
+        progress("Measuring the map")
+        result = assemble(scene, solution, bars, config)
+        if scene.config.leave_one_out:
+            result = with_left_out(result, solution.fit, self.solver(), executor, progress)
+        if scene.global_terms:
+            seed = scene.config.seed
+            result = rescaled(result, scene.global_terms, scene.pivot, scene.dropped, seed)
+        return measured(result)

@@ -1,0 +1,131 @@
+"""The entry point: compose plugins, run them, get a result."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from lensframe.composition import Composition
+from lensframe.config import merged, spelled_out
+from lensframe.context import Ledger
+from lensframe.errors import InputError
+from lensframe.executor import Executor
+from lensframe.inputs.toml import read_toml
+from lensframe.options import anchored
+from lensframe.pipeline import Pipeline, one_thread
+from lensframe.progress import Progress
+from lensframe.registry import ExtraPlugin
+from lensframe.rescaling import rescaled
+from lensframe.results.measurements import measured
+from lensframe.results.result import Result
+from lensframe.scene import read_terms, require_on_grid
+from lensframe.selection import best_of, try_regularizers
+
+
+class Reconstruction:
+    """One geometry, any terms and a regularizer, with the data to fit.
+
+    Args:
+        catalog: A path, an astropy Table, a mapping of arrays, or `CatalogOptions`.
+        terms: Names, classes or objects; or a mapping from names to options. Default: shear.
+        regularizer: A name, class or object; or a mapping with `name` and options.
+        geometry: Likewise.
+        mask: A path, a `Mask`, or a mapping of mask options.
+        images: Multiple images, given like `catalog`. Adds the term `images`.
+        plugins: More plugins to know by name: classes, or paths of Python files.
+        **options: Any other config key. `pixel` and the catalogue's keys (`columns`, `ra_unit`, …)
+            may stand here too.
+    """
+
+    def __init__(
+        self,
+        catalog: Any = None,
+        *,
+        terms: Sequence[Any] | Mapping[str, Any] | None = None,
+        regularizer: Any = None,
+        geometry: Any = None,
+        mask: Any = None,
+        images: Any = None,
+        plugins: Iterable[ExtraPlugin] = (),
+        **options: Any,
+    ) -> None:
+        options |= {"catalog": catalog, "mask": mask, "images": images}
+        options |= {"terms": terms, "regularizer": regularizer, "geometry": geometry}
+        self._composition = Composition.of(options, plugins)
+
+    @classmethod
+    def from_config(
+        cls, config: str | Path | Mapping[str, Any], plugins: Iterable[ExtraPlugin] = (), **changes: Any
+    ) -> Self:
+        """From a TOML file or a mapping. Paths in a file are relative to the file's folder."""
+        if isinstance(config, Mapping):
+            settings, folder = dict(config), Path()
+        else:
+            settings, folder = read_toml(Path(config)), Path(config).parent
+        if "plugins" in settings:
+            raise InputError("plugins: a config runs no code. Name plugin files with --plugin.")
+        with anchored(folder):
+            return cls(plugins=plugins, **overridden(settings, changes))
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """The validated config with its defaults, as `config.toml` records it."""
+        return self._composition.recorded(self._composition.regularizer)
+
+    def run(
+        self, executor: Executor | None = None, progress: Callable[[str], None] | None = None
+    ) -> Result:
+        """Fit the map. `executor` shares out any ensemble; `progress` is told each stage."""
+        started, composition = time.perf_counter(), self._composition
+        executor, report = executor or Executor(workers=1), Progress(progress)
+        with one_thread():
+            pipeline = Pipeline(composition, report)
+            if composition.regularizer is not None:
+                solution, facts = pipeline.solve(composition.regularizer, report), {}
+            else:
+                trials = try_regularizers(pipeline, composition.all_regularizers(), executor, report)
+                solution, facts = best_of(trials)
+            result = pipeline.finish(solution, executor, report, self.config)
+        summary = {**result.summary, **facts, "seconds": time.perf_counter() - started}
+        return replace(result, summary=summary)
+
+    def rescale(self, result: Result) -> Result:
+        """Fit only the mass sheet of a finished map to this reconstruction's terms (eq. 4.2)."""
+        config = self._composition.config
+        if (distances := result.distances) is not None:
+            config = config.model_copy(update=vars_of(distances))
+        elif config.z_lens is not None:
+            raise InputError("The map was fitted without a lens redshift. Leave out --z-lens.")
+
+        def on_map(x: Any, y: Any) -> Any:
+            return np.isfinite(result.kappa_at(x, y))
+
+        ledger = Ledger(config, result.frame)
+        ledger.on_grid = on_map
+        terms = read_terms(self._composition.terms, ledger)
+        require_on_grid(terms, on_map, "Fit a map that covers them")
+        result = rescaled(result, terms, ledger.pivot, ledger.dropped, config.seed)
+        warnings = list(dict.fromkeys([*result.warnings, *ledger.warnings]))
+        summary = {**result.summary, "warnings": warnings, "rescaled_with": self.config}
+        return measured(replace(result, summary=summary))
+
+
+def vars_of(distances: Any) -> dict[str, Any]:
+    return {key: getattr(distances, key) for key in ("z_lens", "z_map", "h0", "omega_m")}
+
+
+def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Changes win. A list of terms, or another plugin's name, discards what it replaces."""
+    listed = isinstance(changes.get("terms"), str | list | tuple)
+    settings, changes = spelled_out(settings), spelled_out(changes)
+    if listed:
+        kept = settings.get("terms", {})
+        settings["terms"] = {name: kept.get(name, {}) for name in changes["terms"]}
+    for kind in ("regularizer", "geometry"):
+        old, new = settings.get(kind, {}), changes.get(kind, {})
+        if isinstance(new, dict) and "name" in new and new["name"] != old.get("name", new["name"]):
+            settings[kind] = {key: old[key] for key in ("pixel",) if key in old}
+    return merged(settings, changes)

@@ -1,0 +1,109 @@
+"""Magnification used globally: only λ of eq. 2.6 is fitted, to a finished map (eq. 4.2)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lensframe.arrays import Floats
+from lensframe.contracts.lensing import Lensing, sheet_values
+from lensframe.contracts.term import LikelihoodTerm
+from lensframe.errors import InputError
+from lensframe.finishing import add_report, mean_kappa
+from lensframe.numerics.likelihood import Likelihood
+from lensframe.numerics.maps import Maps
+from lensframe.results.result import Result
+
+_LOG_SCALE_RANGE = 2.0
+
+
+class _Profile:
+    """A term's likelihood as a function of λ, with its own parameters at their best."""
+
+    def __init__(self, term: LikelihoodTerm, maps: Maps, pivot: float) -> None:
+        self._likelihood = Likelihood(term)
+        sheet = sheet_values(term.x, term.y)
+        self._lens = np.array([maps.at(name, term.x, term.y) for name in term.quantities])
+        self._sheet = pivot * np.array([sheet[name] for name in term.quantities])
+        self._piece = np.rint(maps.interpolate(maps.piece, term.x, term.y)).astype(int)
+        self.pieces = set(self._piece)
+        while tighter := term.tightened(self.lensing(np.ones(maps.piece.max() + 1))):
+            self._likelihood.term = term = tighter
+        self.term = term
+
+    def lensing(self, scale: Floats) -> Lensing:
+        return self._likelihood.lensing(self._values(scale)[0])
+
+    def cost(self, scale: Floats) -> float:
+        values, parameters = self._values(scale)
+        return float(self._likelihood.nll(values).sum()) + self._likelihood.parameters.prior(parameters)
+
+    def _values(self, scale: Floats) -> tuple[Floats, Floats]:
+        likelihood, own = self._likelihood, scale[self._piece]
+        quantities = (own * self._lens + (1 - own) * self._sheet) * likelihood.term.efficiency
+        parameters = likelihood.best_parameters(quantities, likelihood.parameters.start)
+        return likelihood.with_parameters(quantities, parameters), parameters
+
+
+def rescaled(
+    result: Result,
+    terms: Sequence[LikelihoodTerm],
+    pivot: float,
+    dropped: Mapping[str, dict[str, int]],
+    seed: int,
+) -> Result:
+    if not (terms := [term for term in terms if term.fixes_sheet]):
+        raise InputError("None of these terms fixes the mass sheet. Use size or counts, say.")
+    if not result.summary["normalisation"]["assumed"]:
+        raise InputError(
+            "The data of this fit already fix its mass sheet. Put all terms into one fit instead."
+        )
+    profiles = [_Profile(term, result.maps, pivot) for term in terms]
+    scale, error = np.ones(result.maps.piece.max() + 1), np.zeros(result.maps.piece.max() + 1)
+    for piece in sorted(set().union(*(profile.pieces for profile in profiles))):
+        scale[piece], error[piece] = _best_scale(profiles, scale, piece)
+
+    maps = result.maps.with_sheet(scale, pivot)
+    names = " and ".join(term.name for term in terms)
+    summary: dict[str, Any] = dict(result.summary)
+    summary["normalisation"] = {
+        "assumed": not error.all(),
+        "description": f"The mass sheet alone is fitted to the data of: {names}."
+        + ("" if error.all() else " In pieces without such data, the normalisation is assumed."),
+        "mean_kappa": mean_kappa(maps),
+        "scale": scale.tolist(),
+        "scale_error": (scale * error).tolist(),
+    }
+    summary["offset"] = float(scale[0] * (summary["offset"] + pivot) - pivot)
+    tables = dict(result.tables)
+    for profile in profiles:
+        term = profile.term
+        add_report(summary, tables, term, profile.lensing(scale), maps, dropped.get(term.name, {}))
+
+    samples = None
+    if result.samples is not None:
+        noise = np.random.default_rng([seed, 2]).normal(size=(len(result.samples), len(scale)))
+        drawn = (scale * np.exp(error * noise))[:, maps.piece]
+        samples = (pivot + drawn * (result.samples - pivot)).astype(result.samples.dtype)
+    b_mode = None if result.b_mode is None else result.b_mode * scale[maps.piece]
+    return replace(result, maps=maps, summary=summary, tables=tables, samples=samples, b_mode=b_mode)
+
+
+def _best_scale(profiles: list[_Profile], scale: Floats, piece: int) -> tuple[float, float]:
+    """λ of one piece, and the error of ln λ."""
+    from scipy.optimize import minimize_scalar
+
+    def cost(log_scale: float) -> float:
+        trial = scale.copy()
+        trial[piece] = np.exp(log_scale)
+        return sum(profile.cost(trial) for profile in profiles)
+
+    best = minimize_scalar(cost, bounds=(-_LOG_SCALE_RANGE, _LOG_SCALE_RANGE), method="bounded")
+    bend = (cost(best.x + 0.01) + cost(best.x - 0.01) - 2 * best.fun) / 0.01**2
+    if abs(best.x) > 0.99 * _LOG_SCALE_RANGE or not bend > 0:
+        raise InputError(
+            "No mass sheet fits these magnifications: the likelihood has no minimum for λ "
+            "between 0.14 and 7. Check the calibration of the sizes, or the unlensed density."
+        )
+    return float(np.exp(best.x)), float(bend**-0.5)

@@ -1,0 +1,5 @@
+"""The lens equation on `Maps`, for terms that predict images."""
+
+from lensframe.numerics.lens_equation import match_images, predict_images
+
+__all__ = ["match_images", "predict_images"]

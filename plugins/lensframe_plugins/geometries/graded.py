@@ -1,0 +1,59 @@
+"""A grid for strong lensing."""
+
+import numpy as np
+import pydantic
+
+from lensframe import Field, InputError
+from lensframe.arrays import Floats
+from lensframe import Arcsec
+from lensframe_plugins.geometries.mask import MaskedGrid
+
+_CORE_CELLS = 64
+
+
+class Graded(MaskedGrid):
+    """Fine cells around the multiple images, which grow smoothly towards the edge."""
+
+    class Config(MaskedGrid.Config):
+        pixel: Arcsec | None = None
+        """The largest cell in arcsec. Default: two galaxy separations, or 8 core cells."""
+        core_pixel: Arcsec | None = None
+        """The cell size among the images, in arcsec. Default: 1/64 of their extent."""
+        growth: float = pydantic.Field(1.12, gt=1, le=1.5)
+        """The ratio of neighbouring cells outside the core."""
+
+    config: Config
+
+    def choose_axes(self, field: Field) -> tuple[Floats, Floats]:
+        if not field.fine.any():
+            raise InputError(
+                "Geometry 'graded' is fine where the multiple images are, and this run has none. "
+                "Add --images, or use the geometry 'mask'."
+            )
+        x, y = field.x[field.fine], field.y[field.fine]
+        extent = max(np.sqrt(np.ptp(x) * np.ptp(y)), max(np.ptp(x), np.ptp(y)) / 2)
+        fine = self.config.core_pixel or extent / _CORE_CELLS
+        default = 8 * fine if field.separation is None else 2 * field.default_pixel
+        coarse = self.config.pixel or default
+        fine = min(fine or coarse, coarse)
+        left, right, bottom, top = field.bounds
+        return (
+            self._axis(left, x.min(), x.max(), right, fine, coarse),
+            self._axis(bottom, y.min(), y.max(), top, fine, coarse),
+        )
+
+    def _axis(
+        self, start: float, low: float, high: float, end: float, fine: float, coarse: float
+    ) -> Floats:
+        count = np.ceil((high - low) / fine - 1e-9) + 4
+        core = (low + high) / 2 + fine * (np.arange(count + 1) - count / 2)
+        before, after = (self._outward(d, fine, coarse) for d in (core[0] - start, end - core[-1]))
+        return np.r_[core[0] - before[::-1], core, core[-1] + after]
+
+    def _outward(self, distance: float, fine: float, coarse: float) -> Floats:
+        """Offsets from the core that cover this distance."""
+        offsets, cell = [0.0], fine
+        while offsets[-1] < distance:
+            cell = min(cell * self.config.growth, coarse)
+            offsets.append(offsets[-1] + cell)
+        return np.array(offsets[1:])

@@ -1,0 +1,200 @@
+"""Strong lensing: the images of one source map back to one place."""
+
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from lensframe import (
+    Arcsec,
+    Catalog,
+    CatalogOptions,
+    Context,
+    InputError,
+    Lensing,
+    LikelihoodTerm,
+    Maps,
+    Options,
+    Parameter,
+    Report,
+)
+from lensframe.arrays import Complexes, Floats
+from lensframe_plugins.terms.image_report import describe_images
+
+_FIRST_TOLERANCE = 0.1
+"""In the source plane, as a fraction of the images' extent."""
+_TIGHTENING = 2.5
+_GUESSED_REDSHIFT = 2.5
+
+
+class Images(LikelihoodTerm):
+    """Positions of multiple images, with a fitted source for each system."""
+
+    class Config(Options):
+        catalog: CatalogOptions
+        """The images: a Lenstool file, an x y z list with blank lines, or a table."""
+        sigma: Arcsec = 0.2
+        """The positional error along each axis in arcsec, for images without their own."""
+        z_low: float | None = Field(None, gt=0)
+        """The lowest redshift for a system that has none. Default: z_lens + 0.2."""
+        z_high: float = Field(12.0, gt=0, le=30)
+        """The highest redshift for such a system."""
+        softening: float = Field(0.03, gt=0, le=1)
+        """The floor on an image's stretch 1/μ along either axis, relative to their rms."""
+
+    config: Config
+    quantities = ("alpha1", "alpha2", "kappa", "gamma1", "gamma2")
+    needs_fine_grid = True
+
+    @property
+    def fixes_sheet(self) -> bool:
+        """Sources on one plane leave the degeneracy exact."""
+        return self._planes > 1
+
+    def setup(self, context: Context) -> None:
+        self._catalog = catalog = context.images(self.config.catalog)
+        _require_in_field(catalog, context)
+        self.x, self.y = catalog.x, catalog.y
+        _, first, self.groups = np.unique(catalog["system"], return_index=True, return_inverse=True)
+        sigma = catalog.get("sigma")
+        self._sigma = np.full(len(catalog), self.config.sigma) if sigma is None else sigma
+        self._distances = context.distances
+        origin = np.zeros(len(first))
+        self.parameters = {
+            "source_x": Parameter(origin, index=self.groups),
+            "source_y": Parameter(origin, index=self.groups),
+            "efficiency": self._efficiencies(context, catalog["z"][first], catalog["system"][first]),
+        }
+        # While this is set, residuals count in the source plane, where the fit is linear.
+        self._tolerance: float | None = _FIRST_TOLERANCE * max(np.ptp(self.x), np.ptp(self.y))
+        self._softening = 1.0
+
+    def nll(self, lens: Lensing) -> Floats:
+        offset, (c11, c12, c22) = self._offset(lens), self._covariance(lens)
+        a, b = offset.real, offset.imag
+        return (c22 * a**2 - 2 * c12 * a * b + c11 * b**2) / (c11 * c22 - c12**2) / 2
+
+    def derivatives(self, lens: Lensing) -> tuple[Floats, Floats]:
+        """Gauss-Newton in the residual C^(−½) d, of which only the length matters."""
+        efficiency, offset = lens["efficiency"], self._offset(lens)
+        c11, c12, c22 = self._covariance(lens)
+        precision = np.array([[c22, -c12], [-c12, c11]]) / (c11 * c22 - c12**2)
+        pull = np.einsum("ijn,jn->in", precision, [offset.real, offset.imag])
+        slope = np.zeros((2, 8, len(offset)))
+        slope[0, 0] = slope[1, 1] = -efficiency
+        slope[0, 5] = slope[1, 6] = -1
+        slope[:, 7] = -lens["alpha1"], -lens["alpha2"]
+        if self._tolerance is None:
+            # d ln C shifts the residual as a change of the offset by −½ dC C⁻¹ d would.
+            focus, shear = 1 - efficiency * lens.kappa, efficiency * lens.gamma
+            u, even = pull[0] + 1j * pull[1], 1 + self._softening**2
+            shifts = self._sigma**2 * np.array(
+                [
+                    even * focus * u - shear * u.conj(),
+                    focus * u.conj() - even * shear.real * u,
+                    1j * focus * u.conj() - even * shear.imag * u,
+                ]
+            )
+            parts = np.array([shifts.real, shifts.imag])
+            slope[:, 2:5] = efficiency * parts
+            slope[:, 7] += np.einsum("ivn,vn->in", parts, [lens[q] for q in self.quantities[2:]])
+        gradient = np.einsum("in,ivn->vn", pull, slope)
+        return gradient, np.einsum("ivn,ijn,jwn->vwn", slope, precision, slope)
+
+    def tightened(self, lens: Lensing) -> Self | None:
+        if self._tolerance is not None:
+            tolerance = self._tolerance / _TIGHTENING
+            return self.replace(_tolerance=tolerance if tolerance > self._sigma.min() / 2 else None)
+        if self._softening == self.config.softening:
+            return None
+        return self.replace(_softening=max(self._softening / _TIGHTENING, self.config.softening))
+
+    def goodness_of_fit(self, lens: Lensing) -> float:
+        """χ² per constraint: two for each image, less two for each source."""
+        return float(self.nll(lens).sum()) / (len(self.x) - len(set(self._catalog["system"])))
+
+    def held_out_loss(self, nll: Floats) -> Floats:
+        """Student's t: a free-form model predicts far worse than the images are measured."""
+        return 2 * np.log1p(nll)
+
+    def resimulated(self, lens: Lensing, rng: np.random.Generator) -> Self:
+        c11, c12, c22 = self._covariance(lens)
+        a, b = rng.standard_normal((2, len(c11)))
+        noise = np.sqrt(c11) * a + 1j * (c12 * a + np.sqrt(c11 * c22 - c12**2) * b) / np.sqrt(c11)
+        return self.replace(_shift=self._shift - self._offset(lens) + noise)
+
+    def report(self, lens: Lensing, maps: Maps) -> Report:
+        bounds = self.parameters["efficiency"]
+        low, high = (np.asarray(bound)[bounds.index] for bound in (bounds.low, bounds.high))
+        efficiency, z = lens["efficiency"], self._catalog["z"]
+        if self._distances is not None:
+            z = np.where(low < high, self._distances.redshift(efficiency), z)
+        columns: dict[str, Any] = {role: self._catalog[role] for role in ("system", "image", "x", "y")}
+        columns |= {"z": z, "z_fitted": low < high}
+        columns |= {name: lens[name] for name in ("source_x", "source_y")}
+        at_bound = (low < high) & ((efficiency <= low) | (efficiency >= high))
+        return describe_images(columns, efficiency, at_bound, maps)
+
+    _shift: complex | Complexes = 0j
+
+    def _offset(self, lens: Lensing) -> Complexes:
+        """From the source to where each image maps back."""
+        source = lens["source_x"] + 1j * lens["source_y"]
+        return self.x + 1j * self.y - lens["efficiency"] * lens.alpha - source + self._shift
+
+    def _covariance(self, lens: Lensing) -> tuple[Floats, Floats, Floats]:
+        """σ²AAᵀ: an image's error circle as the source plane sees it. It shrinks with the
+        offsets when the lens focuses harder, so the fit gains nothing by that."""
+        if self._tolerance is not None:
+            variance = self._sigma**2 + self._tolerance**2
+            return variance, 0 * variance, variance
+        focus, shear = 1 - lens["efficiency"] * lens.kappa, lens["efficiency"] * lens.gamma
+        even = self._sigma**2 * (1 + self._softening**2) * (focus**2 + abs(shear) ** 2)
+        odd = -2 * self._sigma**2 * focus * shear
+        return even + odd.real, odd.imag, even - odd.real
+
+    def _efficiencies(self, context: Context, z: Floats, systems: Any) -> Parameter:
+        known, distances = ~np.isnan(z), context.distances
+        self._planes = len(set(z[known]))
+        if distances is None:
+            if self._planes > 1 or (self._planes and not known.all()):
+                raise InputError(
+                    f"{self._catalog.name}: the systems lie at different redshifts, so the fit "
+                    "needs the cluster's. Give --z-lens."
+                )
+            ones = context.efficiency(z)
+            return Parameter(ones, ones, ones, index=self.groups)
+        if np.any(ahead := z <= distances.z_lens):
+            raise InputError(
+                f"{self._catalog.name}: system {systems[ahead][0]} at z = {z[ahead][0]:g} is not "
+                f"behind the lens at z = {distances.z_lens:g}. Correct it, or write 0 for unknown."
+            )
+        lowest, highest = self.config.z_low or distances.z_lens + 0.2, self.config.z_high
+        if not distances.z_lens < lowest < highest:
+            raise InputError("terms.images: z_lens < z_low < z_high must hold.")
+        if not known.any():
+            raise InputError(
+                f"{self._catalog.name}: no system has a redshift, so the masses would have no "
+                "scale. Give one system a redshift, or leave out --z-lens to fit a single plane."
+            )
+        guess = np.clip(_GUESSED_REDSHIFT, lowest, highest)
+        low, high = (distances.efficiency(np.where(known, z, end)) for end in (lowest, highest))
+        start = context.efficiency(np.where(known, z, guess))
+        # A wide prior keeps a redshift that the images leave open from drifting to a bound.
+        width = float(distances.efficiency(highest) - distances.efficiency(lowest))
+        return Parameter(start, low, high, sigma=width, index=self.groups)
+
+
+def _require_in_field(images: Catalog, context: Context) -> None:
+    if (footprint := context.footprint()) is None:
+        return
+    left, right, bottom, top = footprint.bounds
+    outside = (images.x < left) | (images.x > right) | (images.y < bottom) | (images.y > top)
+    if outside.any():
+        at = np.argmax(outside)
+        raise InputError(
+            f"{images.name}: image {images['image'][at]} of system {images['system'][at]} "
+            f"(row {images.rows[at]}) lies at x = {images.x[at]:.1f}, y = {images.y[at]:.1f} arcsec, "
+            f"outside the galaxies' field (x {left:.0f} to {right:.0f}, y {bottom:.0f} to {top:.0f}). "
+            "Check its position and units, or remove it."
+        )
