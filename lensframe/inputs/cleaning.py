@@ -87,7 +87,8 @@ class Sieve:
     def drop_sentinel_pairs(self, x: Floats, y: Floats) -> None:
         """(−99, −99) is no position even inside the field, unless the rows lie on a lattice."""
         suspect = (x == y) & is_sentinel(x) & self.keep
-        if suspect.any() and np.mean(x[self.keep & ~suspect] % 1 == 0) < 0.1:
+        rest = x[self.keep & ~suspect]
+        if suspect.any() and np.sum(rest % 1 == 0) <= 0.1 * len(rest):
             self.drop(suspect, f"{_SENTINEL} in the position")
 
     def survivors(self) -> Integers:

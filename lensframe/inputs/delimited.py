@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lensframe.arrays import Integers
 from lensframe.errors import InputError
 from lensframe.inputs.fields import count_numbers, find_delimiter, split, without_remark
-from lensframe.inputs.headers import find_header, is_comment
+from lensframe.inputs.headers import find_header, is_comment, reject_second_header
 from lensframe.inputs.limits import require_rows
 from lensframe.inputs.numbers import find_decimal_mark, is_missing
 from lensframe.inputs.raw import Column, RawTable
@@ -31,7 +32,7 @@ _LONG = 100_000
 
 def parse_table(lines: list[str], name: str, decimal: str | None = None) -> RawTable:
     """The table in these lines. Remarks at the ends of rows are cut off in place."""
-    indices, blocks = _find_rows(lines)
+    indices, blocks, comments = _find_rows(lines)
     require_rows(len(indices), name)
     sample = [lines[index] for index in indices[:: max(1, len(indices) // 60)]]
     delimiter = find_delimiter(sample)
@@ -56,6 +57,7 @@ def parse_table(lines: list[str], name: str, decimal: str | None = None) -> RawT
         is_row[position] = bool(under_header) or not _is_title(fields)
     indices, blocks = indices[is_row], blocks[is_row]
     if header.names:
+        reject_second_header(lines, comments[comments > first].tolist(), header, delimiter, name)
         # Files that were joined end to end repeat their header.
         repeats = {line for line in lines[: header.last_line + 1] if not is_comment(line)}
         fresh = np.array([lines[index] not in repeats for index in indices.tolist()])
@@ -84,8 +86,8 @@ def _is_title(fields: Sequence[str]) -> bool:
     return count_numbers(fields) < 2 * words
 
 
-def _find_rows(lines: list[str]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The indices of lines with content, and the number of blank lines above each."""
+def _find_rows(lines: list[str]) -> tuple[Integers, Integers, Integers]:
+    """The indices of lines with content, the number of blank lines above each, and of comments."""
     blank, skipped = np.zeros((2, len(lines)), bool)
     for index, line in enumerate(lines):
         if line[:1] in _ROW_STARTS and "#" not in line:
@@ -97,11 +99,11 @@ def _find_rows(lines: list[str]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         elif "#" in line:
             lines[index] = without_remark(line)
     indices = np.flatnonzero(~(blank | skipped))
-    return indices, np.cumsum(blank)[indices]
+    return indices, np.cumsum(blank)[indices], np.flatnonzero(skipped)
 
 
 def _read_cells(
-    rows: list[str], indices: NDArray[np.int64], delimiter: str | None, width: int, name: str
+    rows: list[str], indices: Integers, delimiter: str | None, width: int, name: str
 ) -> NDArray[Any]:
     if len(rows) > _LONG:
         with suppress(ValueError):

@@ -1,7 +1,7 @@
 """Finding the column names among the titles and comments above a text table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from lensframe.errors import InputError
@@ -36,13 +36,13 @@ def find_header(
 
     Rows have `width` fields; `spare` says that they end in a delimiter, which a header need not.
     """
-    if header := _numbered_header(above, width):
-        return header
     best, best_rank = Header(), (0, False, 0)
     for index, line in enumerate(above):
         for names in _readings(line, delimiter):
             if spare and len(names) == width - 1:
                 names.append("")
+            if not any(names[width:]):
+                del names[width:]
             known = _count_known(names)
             filled = [word for word in names if not is_missing(word)]
             if len(names) == width and count_numbers(names) < len(filled) / 2:
@@ -52,12 +52,29 @@ def find_header(
                 if rank > best_rank:
                     best, best_rank = Header(names, [], index), rank
                 break
+    numbered = _numbered_header(above, width)
+    if numbered and _count_known(numbered.names) >= _count_known(best.names):
+        return numbered
     _reject_misfit(above, delimiter, width, best, name)
     for index in range(best.last_line + 1, len(above)) if best.names else ():
         for units in _readings(above[index], delimiter, join_units=False):
             if len(units) == width and any(units) and _are_units(units, above[index]):
                 return Header(best.names, units, index)
     return best
+
+
+def reject_second_header(
+    lines: Sequence[str], comments: Iterable[int], header: Header, delimiter: str | None, name: str
+) -> None:
+    """Files that were joined end to end may have their columns in different orders."""
+    for index in comments:
+        for names in _readings(lines[index], delimiter):
+            fits = len(names) == len(header.names) and names != header.names
+            if fits and _count_known(names) > len(names) / 2:
+                raise InputError(
+                    f"{name}, line {index + 1}, is a second header that differs from the first. "
+                    "Give all rows the same columns, and remove this line."
+                )
 
 
 def _count_known(names: Sequence[str]) -> int:
@@ -82,9 +99,9 @@ def _readings(line: str, delimiter: str | None, join_units: bool = True) -> list
 def _are_units(words: Sequence[str], line: str) -> bool:
     if any(map(is_number, words)) or _count_known(words) > 1:
         return False
-    names_an_angle = any(split_unit(f"x_{word.strip('()[]')}")[1] for word in words)
+    angles = sum(bool(split_unit(f"x_{word.strip('()[]')}")[1]) for word in words)
     is_lost_row = all(map(is_missing, words)) and "".join(words).strip("-") != ""
-    return names_an_angle or not (is_comment(line) or is_lost_row)
+    return angles > 1 or not (is_comment(line) or is_lost_row)
 
 
 def _reject_misfit(

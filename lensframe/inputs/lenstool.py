@@ -14,7 +14,10 @@ from lensframe.inputs.raw import Column, RawTable
 from lensframe.inputs.roles import Roles
 from lensframe.inputs.units import PIXEL
 
-_REFERENCE = re.compile(r"(?im)^[ \t]*#[ \t]*REFERENCE[ \t:]+(\d\b[^#\n]*)")
+# In lower case the word may begin a citation, so then only numbers may follow it.
+_REFERENCE = re.compile(
+    r"(?m)^#[ \t]*(?:REFERENCE|[Rr]eference(?=[-+.:\d \t]+$))[ \t:]+(\d\b[^#\n]*)"
+)
 _LAYOUT = ("id", "x", "y", "a", "b", "theta", "z", "mag")
 FEWEST_COLUMNS = 7
 
@@ -113,6 +116,7 @@ def as_lenstool(raw: RawTable, reference: Reference | None) -> RawTable:
         )
     else:
         kind, origin = "xy", reference.origin
+        x, y = (replace(column, declared_unit=column.unit or "arcsec") for column in (x, y))
     names = ("ra", "dec") if kind == "sky" else ("x", "y")
     columns[first] = Column(names[0], x.cells, x.unit)
     columns[second] = Column(names[1], y.cells, y.unit)

@@ -159,7 +159,10 @@ class RawTable:
         if not (np.strings.find(cells, foreign) >= 0).any():
             plain = np.strings.replace(cells, ",", ".") if self.decimal == "," else cells
             with suppress(ValueError):
-                return np.where(plain == "", "nan", plain).astype(float)
+                return plain.astype(float)
+            with suppress(ValueError):
+                gaps = np.any([plain == gap for gap in ("", "NA", "--", "null", "NULL")], axis=0)
+                return np.where(gaps, "nan", plain).astype(float)
         values = np.empty(len(cells))
         for offset, cell in enumerate(cells):
             try:

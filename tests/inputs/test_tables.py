@@ -43,6 +43,9 @@ DIALECTS = {
     "unicode minus": CSV.replace("-", "−"),
     "remarks": SPACES.replace("0.01\n", "0.01  # near a star\n\n"),
     "trailing delimiters": CSV.replace("\n", ",\n").replace("e2,", "e2"),
+    "header with spare delimiters": CSV.replace("e2", "e2,,"),
+    "row of dashes": CSV.replace("e2\n", "e2\n,-,-,-\n"),
+    "prose that resembles a header": "# 1 x west\n# 2 y north\n# Reference 1 is Smith\n# " + SPACES,
     "joined files": CSV.replace("0.01\n", "0.01\nx,y,e1,e2\n"),
 }
 
@@ -88,6 +91,7 @@ def test_headerless_table_keeps_its_first_row(write, load):
         (DIALECTS["decimal commas"].replace("10,5", "1.050"), "ambiguous"),
         ("x;y;e1;e2;e1\n1;2;0.1;0.1;0.2\n", "several columns could be e1"),
         ("id,x,y,e1,e2\na,1,2,0.1,0.1\nTotal,1,2,0.1,0.1\n", "line 3, sums up"),
+        ("# " + SPACES + "# y x e1 e2\n" + ROWS, "line 5, is a second header"),
         ("<html><body>404</body></html>", "web page"),
     ],
 )
