@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from lensframe.errors import InputError as InputError
     from lensframe.executor import Executor as Executor
     from lensframe.inputs.catalog import Catalog as Catalog
+    from lensframe.inputs.kappa_image import sample_image as sample_image
     from lensframe.inputs.masks import Mask as Mask
     from lensframe.inputs.options import CatalogOptions as CatalogOptions
     from lensframe.numerics.field import Field as Field
@@ -53,6 +54,7 @@ _HOMES = {
     "Result": "results.result",
     "compare": "studies.comparison",
     "hookimpl": "registry",
+    "sample_image": "inputs.kappa_image",
 }
 
 if not TYPE_CHECKING:

@@ -14,7 +14,8 @@ from lensframe.options import Options, comma_list
 from lensframe.registry import KINDS, ExtraPlugin, Registry
 
 DEFAULT_TERM, IMAGE_TERM = "shear", "images"
-DEFAULT_REGULARIZER = "entropy"
+# For galaxies alone, and with points that need a fine grid. Entropy flattens a cluster's core.
+DEFAULT_REGULARIZERS = ("entropy", "log-curvature")
 DEFAULT_GEOMETRIES = ("mask", "graded")
 
 
@@ -24,8 +25,7 @@ class Composition:
     terms: tuple[LikelihoodTerm, ...]
     regularizer: Regularizer | None
     """None stands for `auto`."""
-    geometries: tuple[Geometry, ...]
-    """The chosen one, or the defaults without and with fine points."""
+    geometry: Geometry
     registry: Registry
 
     @classmethod
@@ -52,18 +52,20 @@ class Composition:
                 return made
             return made(**dict(made.Config.parse(options, key)))
 
-        terms = tuple(build("term", n, options, f"terms.{n}") for n, options in config.terms.items())
+        terms = tuple(
+            build("term", n, options, f"terms.{n}") for n, options in config.terms.items()
+        )
+        fine = any(term.needs_fine_grid for term in terms)
         options = dict(config.regularizer)
-        if (name := options.pop("name", DEFAULT_REGULARIZER)) == AUTO:
+        if (name := options.pop("name", DEFAULT_REGULARIZERS[fine])) == AUTO:
             Options.parse(options, "regularizer")
         regularizer = None if name == AUTO else build("regularizer", name, options, "regularizer")
 
         options = dict(config.geometry)
-        names = [options.pop("name")] if "name" in options else list(DEFAULT_GEOMETRIES)
-        if len(names) > 1:
-            names = names[1:] if any(term.needs_fine_grid for term in terms) else names[:1]
-        geometries = tuple(build("geometry", name, options, "geometry") for name in names)
-        return cls(config, terms, regularizer, geometries, registry)
+        name = options.pop("name", DEFAULT_GEOMETRIES[fine])
+        return cls(
+            config, terms, regularizer, build("geometry", name, options, "geometry"), registry
+        )
 
     def all_regularizers(self) -> list[Regularizer]:
         """Every registered one that needs no option, and the run's own with its options."""
@@ -85,7 +87,7 @@ class Composition:
         return self.config.plain(exclude={"terms", "regularizer", "geometry"}) | {
             "terms": {term.name: term.config.plain() for term in self.terms},
             "regularizer": {"name": AUTO} if regularizer is None else named(regularizer),
-            "geometry": named(self.geometries[0]),
+            "geometry": named(self.geometry),
         }
 
 

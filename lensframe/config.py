@@ -80,7 +80,9 @@ class RunConfig(Options):
         try:
             return validate(given)
         except ValueError:
-            raise ValueError(f"{given!r} is not a positive number, 'cv' or 'discrepancy'.") from None
+            raise ValueError(
+                f"{given!r} is not a positive number, 'cv' or 'discrepancy'."
+            ) from None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -91,7 +93,9 @@ class RunConfig(Options):
             if isinstance(value, float) and self.z_lens and value <= self.z_lens:
                 raise ValueError(f"{key} = {value} must lie behind z_lens = {self.z_lens}.")
         if self.z_source is not None and self.z_distribution is not None:
-            raise ValueError("z_source and z_distribution both stand for unknown redshifts. Give one.")
+            raise ValueError(
+                "z_source and z_distribution both stand for unknown redshifts. Give one."
+            )
         if stray := set(self.global_terms) - set(self.terms):
             raise ValueError(f"global_terms names '{stray.pop()}', which is not among the terms.")
         return self
@@ -158,6 +162,8 @@ def json_schema(registry: Registry) -> dict[str, Any]:
         "lensframe",
         __base__=RunConfig,
         terms=(create_model("terms", __base__=Options, **terms) | list[str] | None, None),
-        regularizer=choice("regularizer", create_model(AUTO, __base__=Options, name=Literal["auto"])),
+        regularizer=choice(
+            "regularizer", create_model(AUTO, __base__=Options, name=Literal["auto"])
+        ),
         geometry=choice("geometry"),
     ).model_json_schema()

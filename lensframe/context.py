@@ -69,7 +69,9 @@ class Ledger:
         """Catch a misspelt role, which no term would ever ask for."""
         for role in self.config.catalog.columns if self.config.catalog else ():
             if role not in self.roles:
-                raise InputError(f"columns: unknown role '{role}'. {suggest(role, sorted(self.roles))}")
+                raise InputError(
+                    f"columns: unknown role '{role}'. {suggest(role, sorted(self.roles))}"
+                )
 
 
 class Context:
@@ -119,7 +121,9 @@ class Context:
             if ledger.mask is None:
                 x, y = catalog.x, catalog.y
                 ledger.unmasked_bounds = (x.min(), x.max(), y.min(), y.max())
-            ledger.mask = ledger.mask or read_mask(ledger.config.mask, catalog.frame, ledger.xy_unit)
+            ledger.mask = ledger.mask or read_mask(
+                ledger.config.mask, catalog.frame, ledger.xy_unit
+            )
             for text in ledger.mask.warnings:
                 self.warn(text)
             catalog = catalog.select(ledger.mask.observed(catalog.x, catalog.y), MASKED)
@@ -129,7 +133,7 @@ class Context:
         catalog = self.keep(catalog, on_grid, "outside the grid")
         if "e1" in catalog and "e2" in catalog:
             weight = catalog["weight"] if "weight" in catalog else np.ones(len(catalog))
-            for text in check_signs(catalog.x, catalog.y, catalog["e1"] + 1j * catalog["e2"], weight):
+            for text in check_signs(catalog.x, catalog.y, catalog.epsilon, weight):
                 self.warn(f"{catalog.name}: {text}")
         return catalog
 

@@ -11,6 +11,7 @@ from lensframe.config import RunConfig, SolverOptions
 from lensframe.errors import InputError
 from lensframe.executor import Executor
 from lensframe.numerics import uncertainty
+from lensframe.numerics.fitting import Solution
 from lensframe.numerics.solver import LOOSE, Fit, Solver
 from lensframe.progress import Progress
 
@@ -28,7 +29,10 @@ class ErrorBars:
     warnings: list[str] = field(default_factory=list)
 
 
-def error_bars(fit: Fit, config: RunConfig, executor: Executor, progress: Progress) -> ErrorBars:
+def error_bars(
+    solution: Solution, config: RunConfig, executor: Executor, progress: Progress
+) -> ErrorBars:
+    fit = solution.fit
     geometry, sheets = fit.problem.geometry, fit.problem.sheets
     method = config.errors
     if method == "auto":
@@ -42,6 +46,10 @@ def error_bars(fit: Fit, config: RunConfig, executor: Executor, progress: Progre
             found.samples = uncertainty.laplace_draws(fit, solver, config.samples, draw_rng)
         else:
             found.samples = _refitted(fit, method, config, executor, progress, found.warnings)
+        if solution.sheet_swing is not None:
+            found.samples += np.outer(
+                draw_rng.normal(size=len(found.samples)), solution.sheet_swing
+            )
         noise = uncertainty.noise_response(fit, solver, noise_rng)
         excess = sheets.kappa @ fit.unknowns - (sheets.mean @ fit.unknowns)[geometry.piece]
         found.significance = excess / noise.sigma
@@ -59,7 +67,12 @@ def error_bars(fit: Fit, config: RunConfig, executor: Executor, progress: Progre
 
 
 def _refitted(
-    fit: Fit, method: str, config: RunConfig, executor: Executor, progress: Progress, notes: list[str]
+    fit: Fit,
+    method: str,
+    config: RunConfig,
+    executor: Executor,
+    progress: Progress,
+    notes: list[str],
 ) -> Floats:
     seeds = np.random.SeedSequence([config.seed, 1]).spawn(config.samples)
     member = partial(_member, fit, method, config.solver)

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from lensframe.arrays import Booleans
 from lensframe.contracts.lensing import Lensing
 from lensframe.contracts.term import LikelihoodTerm
 from lensframe.error_bars import ErrorBars
@@ -102,17 +101,25 @@ def _grid_facts(maps: Maps) -> dict[str, Any]:
 
 def _normalisation(scene: Scene, solution: Solution, maps: Maps) -> dict[str, Any]:
     problem, given = solution.fit.problem, scene.config.mean_kappa
-    free: Booleans = problem.free_sheet
-    fixing = " and ".join(link.term.name for link in problem.links if link.term.fixes_sheet)
+    free = solution.fitted_sheets
+    fixing = " and ".join(
+        link.term.name
+        for link in problem.links
+        if link.term.fixes_sheet or solution.sheet_swing is not None
+    )
     if free.all():
         description = f"The mass sheet is fitted to the data of: {fixing}."
     elif given is None:
         description = (
-            "The normalisation is assumed: no data fix the mass sheet, so κ is set to 0 where "
+            "The normalisation is assumed: no data fix the level of the whole field, so κ is set to 0 where "
             f"{EMPTIEST_FRACTION:.0%} of the area lies lower."
         )
     else:
         description = f"The normalisation is assumed: the mean κ is set to {given:g}, as given."
+    if not free.all() and any(
+        link.term.must_fit and link.term.fixes_sheet for link in problem.links
+    ):
+        description += " Among the images the mass hardly depends on this; further out it does."
     if free.any() and not free.all():
         description += f" This holds for the {np.sum(~free)} pieces without data of: {fixing}."
     return {"assumed": not free.all(), "description": description, "mean_kappa": mean_kappa(maps)}
@@ -133,6 +140,6 @@ def _fit_warnings(scene: Scene, solution: Solution) -> list[str]:
             f"The field falls into {problem.sheets.count} disconnected pieces. Each has a mass "
             "sheet of its own, so shear says nothing about their levels relative to each other."
         )
-    if scene.config.mean_kappa is not None and problem.free_sheet.all():
+    if scene.config.mean_kappa is not None and solution.fitted_sheets.all():
         warnings.append("The given mean κ is not used, since the data fix the mass sheet.")
     return warnings

@@ -53,4 +53,6 @@ def _predict(fit: Fit, index: int, solver: Solver, system: int) -> dict[str, Any
     unknowns = whole.settled(without.unknowns)
     maps = Raster(fit.problem.geometry).maps(unknowns)
     table = whole.term.report(whole.lensing(unknowns), maps).tables[_TABLE]
-    return {name: np.asarray(column)[whole.likelihood.group == system] for name, column in table.items()}
+    return {
+        name: np.asarray(column)[whole.likelihood.group == system] for name, column in table.items()
+    }

@@ -8,7 +8,17 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationError, WithJsonSchema, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
 from lensframe.errors import InputError, suggest
 
@@ -59,7 +69,10 @@ class Options(BaseModel):
         if isinstance(given, cls):
             return {key: getattr(given, key) for key in given.model_fields_set}
         if isinstance(given, Mapping):
-            columns = [hasattr(value, "__len__") and not isinstance(value, str | Mapping) for value in given.values()]
+            columns = [
+                hasattr(value, "__len__") and not isinstance(value, str | Mapping)
+                for value in given.values()
+            ]
             if not (columns and all(columns)) or any(key in cls.model_fields for key in given):
                 return dict(given)
         return {"file": given}
@@ -99,7 +112,10 @@ def _path_or_object(given: Any) -> Any:
 Source = Annotated[
     Any,
     BeforeValidator(_path_or_object),
-    PlainSerializer(lambda given: str(given) if isinstance(given, Path) else IN_MEMORY, when_used="json-unless-none"),
+    PlainSerializer(
+        lambda given: str(given) if isinstance(given, Path) else IN_MEMORY,
+        when_used="json-unless-none",
+    ),
     WithJsonSchema({"type": "string", "format": "path"}),
 ]
 """A path or, from Python, the data themselves."""

@@ -37,7 +37,7 @@ class Pipeline:
         if config.leave_one_out and not any(term.needs_fine_grid for term in composition.terms):
             raise InputError("leave_one_out predicts multiple images. Give some with --images.")
         progress("Reading the data")
-        scene = build_scene(config, composition.terms, composition.geometries)
+        scene = build_scene(config, composition.terms, composition.geometry)
         self.scene = replace(scene, warnings=(*scene.warnings, *composition.registry.broken))
         for aperture in apertures:
             aperture.check(scene.frame, config.distances)
@@ -61,7 +61,7 @@ class Pipeline:
         self, solution: Solution, executor: Executor, progress: Progress, config: dict[str, Any]
     ) -> Result:
         scene = self.scene
-        bars = error_bars(solution.fit, scene.config, executor, progress)
+        bars = error_bars(solution, scene.config, executor, progress)
         progress("Measuring the map")
         result = assemble(scene, solution, bars, config)
         if scene.config.leave_one_out:

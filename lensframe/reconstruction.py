@@ -58,7 +58,10 @@ class Reconstruction:
 
     @classmethod
     def from_config(
-        cls, config: str | Path | Mapping[str, Any], plugins: Iterable[ExtraPlugin] = (), **changes: Any
+        cls,
+        config: str | Path | Mapping[str, Any],
+        plugins: Iterable[ExtraPlugin] = (),
+        **changes: Any,
     ) -> Self:
         """From a TOML file or a mapping. Paths in a file are relative to the file's folder."""
         if isinstance(config, Mapping):
@@ -86,7 +89,9 @@ class Reconstruction:
             if composition.regularizer is not None:
                 solution, facts = pipeline.solve(composition.regularizer, report), {}
             else:
-                trials = try_regularizers(pipeline, composition.all_regularizers(), executor, report)
+                trials = try_regularizers(
+                    pipeline, composition.all_regularizers(), executor, report
+                )
                 solution, facts = best_of(trials)
             result = pipeline.finish(solution, executor, report, self.config)
         summary = {**result.summary, **facts, "seconds": time.perf_counter() - started}

@@ -37,7 +37,9 @@ class _Profile:
 
     def cost(self, scale: Floats) -> float:
         values, parameters = self._values(scale)
-        return float(self._likelihood.nll(values).sum()) + self._likelihood.parameters.prior(parameters)
+        return float(self._likelihood.nll(values).sum()) + self._likelihood.parameters.prior(
+            parameters
+        )
 
     def _values(self, scale: Floats) -> tuple[Floats, Floats]:
         likelihood, own = self._likelihood, scale[self._piece]
@@ -87,7 +89,9 @@ def rescaled(
         drawn = (scale * np.exp(error * noise))[:, maps.piece]
         samples = (pivot + drawn * (result.samples - pivot)).astype(result.samples.dtype)
     b_mode = None if result.b_mode is None else result.b_mode * scale[maps.piece]
-    return replace(result, maps=maps, summary=summary, tables=tables, samples=samples, b_mode=b_mode)
+    return replace(
+        result, maps=maps, summary=summary, tables=tables, samples=samples, b_mode=b_mode
+    )
 
 
 def _best_scale(profiles: list[_Profile], scale: Floats, piece: int) -> tuple[float, float]:

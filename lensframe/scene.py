@@ -37,15 +37,12 @@ class Scene:
     warnings: tuple[str, ...]
 
 
-def build_scene(
-    config: RunConfig, terms: Sequence[LikelihoodTerm], geometries: Sequence[Geometry]
-) -> Scene:
-    """`geometries` holds the chosen one, or one for galaxies alone and one for fine points."""
+def build_scene(config: RunConfig, terms: Sequence[LikelihoodTerm], geometry: Geometry) -> Scene:
     ledger = Ledger(config)
     ready = read_terms(terms, ledger)
     ledger.check_roles()
     field = _field(ready, ledger)
-    geometry = geometries[-1 if field.fine.any() else 0].replace(frame=field.frame)
+    geometry = geometry.replace(frame=field.frame)
     geometry.setup(field)
     require_memory(
         _BYTES_PER_UNKNOWN * len(geometry.psi_x) + _BYTES_PER_POINT * len(field.x),
@@ -54,7 +51,11 @@ def build_scene(
     )
     facts = {"mask": _mask_facts(ledger)}
     if not geometry.contains(field.x, field.y).all():
-        ledger.on_grid, ledger.footprints, ledger.efficiency_sums = geometry.contains, {}, np.zeros(2)
+        ledger.on_grid, ledger.footprints, ledger.efficiency_sums = (
+            geometry.contains,
+            {},
+            np.zeros(2),
+        )
         ready = read_terms(terms, ledger)
         require_on_grid(ready, geometry.contains, "Choose a geometry that covers them")
 
@@ -107,7 +108,9 @@ def _field(terms: Sequence[LikelihoodTerm], ledger: Ledger) -> Field:
 def _mask_facts(ledger: Ledger) -> dict[str, Any] | None:
     if ledger.mask is None:
         if ledger.config.mask is not None:
-            ledger.warnings.append("The mask is not used: it removes galaxies, and no term reads any.")
+            ledger.warnings.append(
+                "The mask is not used: it removes galaxies, and no term reads any."
+            )
         return None
     galaxies = next(iter(ledger.galaxies.values()))
     left, right, bottom, top = ledger.unmasked_bounds
@@ -128,7 +131,7 @@ def _drop_warnings(ledger: Ledger) -> list[str]:
     """Cuts and masks are the user's own doing, and are only counted."""
     warnings = []
     for term, dropped in ledger.dropped.items():
-        faults = {why: n for why, n in dropped.items() if why != MASKED and "range" not in why}
+        faults = {why: n for why, n in dropped.items() if why != MASKED and ":" not in why}
         if faults:
             listed = "; ".join(f"{why}: {count}" for why, count in faults.items())
             warnings.append(f"Term '{term}' dropped {sum(faults.values())} rows ({listed}).")

@@ -59,7 +59,9 @@ def try_regularizers(
 
 def best_of(trials: Trials) -> tuple[Solution, dict[str, Any]]:
     excess = {trial.regularizer.name: trial.behind(trials.done[0])[0] for trial in trials.done}
-    return trials.chosen.solution, {"selection": {"held_out_excess": excess, "failed": trials.failed}}
+    return trials.chosen.solution, {
+        "selection": {"held_out_excess": excess, "failed": trials.failed}
+    }
 
 
 def _try(pipeline: Pipeline, regularizer: Regularizer) -> Trial:

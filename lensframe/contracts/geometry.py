@@ -63,8 +63,9 @@ class Geometry(Plugin):
 
     @abstractmethod
     def differences(self, order: int) -> Sparse:
-        """D such that |Du|² is ∫|∇u|² (order 1) or ∫ h² ‖∇∇u‖² (order 2), h the local cell size.
+        """D such that |Du|² is ∫|∇u|² (order 1) or ∫ hH ‖∇∇u‖² (order 2).
 
+        h is the local cell size and H the largest, so fine cells may bend more.
         Each row of order 1 joins two neighbouring nodes.
         """
 

@@ -65,6 +65,9 @@ class LikelihoodTerm(Plugin):
     """Whether a point's `nll` depends on the lens at the other points of its group."""
     needs_fine_grid: bool = False
     """Whether the points resolve the lens much better than galaxy shapes do."""
+    must_fit: bool = False
+    """For near-exact data, which any good map reproduces: the automatic weight keeps their
+    goodness of fit at 1 or below, and the other terms judge the mass sheet."""
 
     @property
     @abstractmethod
@@ -98,10 +101,6 @@ class LikelihoodTerm(Plugin):
     def goodness_of_fit(self, lens: Lensing) -> float:
         """About 1 for a good fit. The default suits an `nll` of χ²/2 with one datum a point."""
         return 2 * float(np.mean(self.nll(lens)))
-
-    def held_out_loss(self, nll: Floats) -> Floats:
-        """What cross-validation scores at each point. Override it to tame outliers."""
-        return nll
 
     def null(self) -> Self | None:
         """The same data turned into a null test (the B mode), if the term has one."""

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from lensframe.arrays import Booleans, Floats, Integers
+from lensframe.arrays import Booleans, Complexes, Floats, Integers
 from lensframe.errors import InputError
 from lensframe.frame import Frame
 from lensframe.inputs.cleaning import Sieve, known_redshifts
@@ -52,6 +52,12 @@ class Catalog:
 
     def get(self, role: str) -> NDArray[Any] | None:
         return {"x": self.x, "y": self.y, **self.values}.get(role)
+
+    @property
+    def epsilon(self) -> Complexes:
+        """e1 + i e2 as ε, whichever ellipticity the file holds."""
+        e = self["e1"] + 1j * self["e2"]
+        return e if self.ellipticity == "epsilon" else e / (1 + np.sqrt(1 - abs(e) ** 2))
 
     def select(self, keep: Booleans, reason: str) -> Self:
         """The rows where `keep` is true. The others are counted under `reason`."""

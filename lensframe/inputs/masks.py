@@ -56,11 +56,6 @@ class Mask:
         """Each polygon is a list of (x, y) corners in arcsec."""
         return cls(tuple(map(_polygon, include)), tuple(map(_polygon, exclude)))
 
-    @property
-    def bounded(self) -> bool:
-        """Whether the mask outlines the field itself, and does not only cut holes in it."""
-        return bool(self.include) or self.raster is not None
-
     def observed(self, x: ArrayLike, y: ArrayLike) -> Booleans:
         """Whether each point, in arcsec on the tangent plane, was observed."""
         x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
@@ -84,6 +79,13 @@ def read_mask(options: MaskOptions, frame: Frame, xy_unit: float | None) -> Mask
         xy_unit = 1.0
     if options.file is None:
         mask = Mask()
+    elif isinstance(options.file, Mask):
+        mask = options.file
+    elif not isinstance(options.file, Path):
+        if options.extent is None:
+            raise InputError("A mask array needs its place. Use Mask.from_array(observed, extent).")
+        flags = np.asarray(options.file) != 0
+        mask = Mask.from_array(flags if options.polarity == "observed" else ~flags, options.extent)
     elif read_bytes(options.file, 9).startswith((b"SIMPLE  =", b"\x93NUMPY")):
         mask = _read_raster(options.file, options, frame, xy_unit)
     else:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from lensframe.options import Arcsec, Options
+from lensframe.options import Arcsec, Options, Source, comma_list
 
 
 class Range(NamedTuple):
@@ -46,10 +46,6 @@ def _index_or_name(given: Any) -> Any:
     return int(given) if isinstance(given, str) and given.strip().isdecimal() else given
 
 
-def _comma_list(given: Any) -> Any:
-    return [part.strip() for part in given.split(",")] if isinstance(given, str) else given
-
-
 _Calibration: TypeAlias = Annotated[float | str, BeforeValidator(_number_or_name)]
 _Hdu: TypeAlias = Annotated[int | str | None, BeforeValidator(_index_or_name)]
 _Polygon: TypeAlias = Annotated[tuple[tuple[float, float], ...], Field(min_length=3)]
@@ -58,7 +54,7 @@ _Polygon: TypeAlias = Annotated[tuple[tuple[float, float], ...], Field(min_lengt
 class CatalogOptions(Options):
     """A table of galaxies or images, and the conventions that it follows."""
 
-    file: Path | None = None
+    file: Source | None = None
     """The table: FITS, CSV, whitespace, ECSV, VOTable, Lenstool, Parquet or HDF5."""
     format: Literal["lenstool"] | None = None
     """Read `id x y a b theta z mag` from a file that has no #REFERENCE line."""
@@ -82,7 +78,7 @@ class CatalogOptions(Options):
     """Cuts as COLUMN:LOW:HIGH in the file's units; an empty bound is open."""
     multiplicative: _Calibration = 0.0
     """The shear bias m in (e − c)/(1 + m): a number, or a column whose weighted mean is used."""
-    additive: Annotated[tuple[_Calibration, _Calibration], BeforeValidator(_comma_list)] = (
+    additive: Annotated[tuple[_Calibration, _Calibration], BeforeValidator(comma_list)] = (
         0.0,
         0.0,
     )
@@ -126,7 +122,7 @@ class CatalogOptions(Options):
 class MaskOptions(Options):
     """Which part of the field was observed."""
 
-    file: Path | None = None
+    file: Source | None = None
     """A DS9 region file, a FITS image or a .npy array."""
     polarity: Literal["masked", "observed"] | None = None
     """What a file marks. Default: non-zero pixels are masked, and plain DS9 shapes observed."""
@@ -134,7 +130,7 @@ class MaskOptions(Options):
     """Which image of a FITS mask: a number from 0, or a name."""
     wcs: Path | None = None
     """A FITS image whose WCS places a mask that is given in its pixels."""
-    extent: Annotated[tuple[float, float, float, float] | None, BeforeValidator(_comma_list)] = None
+    extent: Annotated[tuple[float, float, float, float] | None, BeforeValidator(comma_list)] = None
     """The outer edges xmin, xmax, ymin, ymax of a mask image without a WCS, in arcsec."""
     polygons: tuple[_Polygon, ...] = ()
     """Observed areas, each a list of [x, y] corners in arcsec (see polygon_frame)."""

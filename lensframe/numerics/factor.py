@@ -26,7 +26,9 @@ class Factor:
 
         data, prior = linear.data_matrix(), linear.prior_matrix()
         unit = (kappa.T.tocsr() @ sparse.diags_array(geometry.area / geometry.area.sum())) @ kappa
-        information = np.median(data.diagonal()[: problem.placed] / unit.diagonal()[: problem.placed])
+        information = np.median(
+            data.diagonal()[: problem.placed] / unit.diagonal()[: problem.placed]
+        )
         ridge = max(_RIDGE * float(information), _LEAST_RIDGE)
         # The last term holds a parameter whose data are all held out.
         own = np.r_[np.zeros(problem.placed), problem.parameters.precision + 1e-9]

@@ -16,6 +16,8 @@ Region: TypeAlias = Callable[[Floats, Floats], Booleans]
 
 DEFAULT_CELLS = (20**2, 128**2)
 MOST_CELLS = 1024**2
+_MARGIN = 2.5
+"""Around images without galaxies, in their extent: far enough for κ to have fallen to about 0."""
 
 
 def everywhere(x: Floats, y: Floats) -> Booleans:
@@ -43,7 +45,7 @@ class Field:
         """Left, right, bottom and top. Fine points get room for the mass around them."""
         x, y = self.x, self.y
         if self.separation is None and self.fine.any():
-            margin = 1.25 * max(np.ptp(x), np.ptp(y))
+            margin = _MARGIN * max(np.ptp(x), np.ptp(y))
             x, y = np.r_[x - margin, x + margin], np.r_[y - margin, y + margin]
         if min(np.ptp(x), np.ptp(y)) <= 0:
             raise InputError("The positions do not span an area. Check the position columns.")

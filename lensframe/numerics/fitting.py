@@ -5,10 +5,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from lensframe.arrays import Floats
+from lensframe.arrays import Booleans, Floats
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.numerics.pilot import Pilot
 from lensframe.numerics.problem import Problem, State
+from lensframe.numerics.sheet_search import search_sheet
 from lensframe.numerics.solver import LOOSE, Fit, Solver
 from lensframe.numerics.weights import Search, cross_validate, match_discrepancy
 
@@ -16,6 +17,8 @@ Weight: TypeAlias = float | Literal["cv", "discrepancy"]
 
 _SHEET_TOLERANCE = 1e-3
 _MOST_SHEET_ROUNDS = 8
+_MOST_STAGES = 60
+_INTERIM_MISFIT = 10.0
 
 
 @dataclass(frozen=True)
@@ -24,28 +27,58 @@ class Solution:
     search: Search | None
     history: Floats
     """The squared Newton decrement of every step."""
+    fitted_sheets: Booleans
+    """For each piece, whether data fix its sheet."""
+    sheet_swing: Floats | None
+    """Where a search chose the sheet: the change of κ under its error."""
 
 
 def solve(problem: Problem, weight: Weight, mean_kappa: float | None, solver: Solver) -> Solution:
     regularizer = problem.regularizer
     weight = weight if regularizer.weight is None else regularizer.weight
     constrained = problem.constrained_sheets
-    pilot = Pilot(problem, solver, None if constrained.all() else mean_kappa)
+    pilot = Pilot(problem, solver, mean_kappa)
     problem = pilot.pose(problem, regularizer)
     if not isinstance(weight, str):
         problem = problem.replace(weight=weight)
-    fit = solver.continuation(problem, pilot.unknowns)
+    fit = _through_stages(problem, pilot.unknowns, solver, isinstance(weight, str))
     # Only now: softened terms may mistake a smaller λ for a better fit.
-    fit = Fit(fit.problem.replace(free_sheet=constrained), fit.unknowns, False)
-
+    strict = problem.pieces_of(link for link in problem.links if link.term.must_fit)
+    fit = Fit(fit.problem.replace(free_sheet=constrained & ~strict), fit.unknowns, False)
     search = None
     if weight == "discrepancy":
         search = match_discrepancy(fit, solver)
     elif weight == "cv":
         search = _best_setting(fit, regularizer, pilot, solver)
     fit = search.fit if search else fit
-    fit = _on_assumed_sheet(solver.minimise(fit.problem, fit.unknowns), mean_kappa, solver)
-    return Solution(_in_physical_gauge(fit), search, np.array(solver.history))
+
+    # Near-exact data fix the sheet only together with other data, and yield to a given mean.
+    soft = [link for link in problem.links if not link.term.must_fit]
+    constrained &= problem.pieces_of(
+        link for link in soft if link.term.fixes_sheet or mean_kappa is None
+    )
+    swing = None
+    if np.any(constrained & strict):
+        fit, swing = search_sheet(fit, constrained & strict, solver)
+    fit = solver.minimise(fit.problem, fit.unknowns)
+    if not constrained.all():
+        fit = _on_assumed_sheet(fit, ~constrained, mean_kappa, solver)
+    return Solution(_in_physical_gauge(fit), search, np.array(solver.history), constrained, swing)
+
+
+def _through_stages(problem: Problem, start: Floats, solver: Solver, may_relax: bool) -> Fit:
+    """Tighten the softened terms step by step, lowering the weight for those that must fit."""
+    for _ in range(_MOST_STAGES):
+        fit = solver.minimise(problem, problem.settled(start), 10 * LOOSE)
+        start = fit.unknowns
+        tighter = problem.tightened(start)
+        if may_relax and problem.misfit(start) > (_INTERIM_MISFIT if tighter else 1):
+            problem = problem.replace(weight=problem.weight / 3)
+        elif tighter is None:
+            return fit
+        else:
+            problem = tighter
+    raise RuntimeError(f"A term's tightened() did not return None in {_MOST_STAGES} stages.")
 
 
 def _best_setting(fit: Fit, regularizer: Regularizer, pilot: Pilot, solver: Solver) -> Search:
@@ -63,17 +96,17 @@ def _best_setting(fit: Fit, regularizer: Regularizer, pilot: Pilot, solver: Solv
     return best
 
 
-def _on_assumed_sheet(fit: Fit, mean_kappa: float | None, solver: Solver) -> Fit:
+def _on_assumed_sheet(fit: Fit, assumed: Booleans, mean_kappa: float | None, solver: Solver) -> Fit:
     """Move the sheets that no term fixes. With several redshifts that needs a new fit."""
     problem, sheets = fit.problem, fit.problem.sheets
-    for _ in range(0 if problem.free_sheet.all() else _MOST_SHEET_ROUNDS):
+    for _ in range(_MOST_SHEET_ROUNDS):
         mean = sheets.natural_mean(fit.unknowns) if mean_kappa is None else mean_kappa
-        scale = np.where(problem.free_sheet, 1.0, sheets.scale_to(fit.unknowns, mean))
+        scale = np.where(assumed, sheets.scale_to(fit.unknowns, mean), 1.0)
         moved = sheets.transformed(fit.unknowns, scale)
         if np.abs(scale - 1).max() < _SHEET_TOLERANCE or _same_likelihood(fit, moved):
             return Fit(problem, moved, fit.converged)
         fit = solver.minimise(problem, problem.settled(moved))
-    return Fit(problem, fit.unknowns, fit.converged and bool(problem.free_sheet.all()))
+    return Fit(problem, fit.unknowns, False)
 
 
 def _same_likelihood(fit: Fit, unknowns: Floats) -> bool:
@@ -90,7 +123,9 @@ def _in_physical_gauge(fit: Fit) -> Fit:
         nodes = np.flatnonzero(geometry.piece == piece)
         peak = nodes[np.argmax(kappa[nodes])]
         nodes = nodes[nodes != peak]
-        wanted = np.sum((kappa * geometry.area)[nodes] / np.conj(place[peak] - place[nodes])) / np.pi
+        wanted = (
+            np.sum((kappa * geometry.area)[nodes] / np.conj(place[peak] - place[nodes])) / np.pi
+        )
         x, y = geometry.x[[peak]], geometry.y[[peak]]
         level, *slope = ((geometry.operator(q, x, y) @ psi)[0] for q in ("psi", "alpha1", "alpha2"))
         tilt = wanted - complex(*slope)

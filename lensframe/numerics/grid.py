@@ -100,7 +100,8 @@ class GridGeometry(Geometry):
             raise ValueError(f"order must be 1 or 2, not {order}")
         row, column, node = self._row, self._column, self._node
         (left, right), (below, above) = self._gaps()
-        weight = np.sqrt(self.area) * np.maximum(left + right, below + above) / 2
+        largest = max(right.max(), above.max())
+        weight = np.sqrt(self.area * largest * np.maximum(left + right, below + above) / 2)
         parts = []
         for (i, j), gaps in (((0, 1), (left, right)), ((1, 0), (below, above))):
             triple = np.transpose([node[row + k * i, column + k * j] for k in (-1, 0, 1)])
@@ -109,7 +110,7 @@ class GridGeometry(Geometry):
             parts.append(_rows(triple[whole], weights[whole], len(row)))
         row, column = np.nonzero(self._cells)
         width, height = np.diff(self._xs)[column], np.diff(self._ys)[row]
-        twist = np.outer(np.sqrt(2 / (width * height)) * np.maximum(width, height), [1, -1, -1, 1])
+        twist = np.outer(np.sqrt(2 * largest / np.minimum(width, height)), [1, -1, -1, 1])
         corners = np.transpose([node[row + i, column + j] for i, j in _CORNERS])
         return sparse.vstack([*parts, _rows(corners, twist, len(self.x))], format="csr")
 
@@ -202,7 +203,9 @@ class GridGeometry(Geometry):
 def _at_corners(cells: np.ndarray) -> np.ndarray:
     """At each grid point, the largest value among the cells that touch it."""
     padded = np.pad(cells, 1)
-    return np.asarray(np.max([padded[1:, 1:], padded[1:, :-1], padded[:-1, 1:], padded[:-1, :-1]], 0))
+    return np.asarray(
+        np.max([padded[1:, 1:], padded[1:, :-1], padded[:-1, 1:], padded[:-1, :-1]], 0)
+    )
 
 
 def _rows(columns: Integers, weights: Floats, width: int, used: Booleans | None = None) -> Sparse:

@@ -11,6 +11,8 @@ from lensframe.numerics.solver import Solver, feasible
 # The prior ½ STIFFNESS ∫|∇κ|² leaves a noise of a few hundredths in κ at any galaxy density.
 STIFFNESS = 300.0
 _START_MEAN = 0.15
+_ROUGH = 1e3
+"""The tolerance in χ²."""
 _LEAST_DEPTH = 0.01
 _HIGHEST_WORKING_MEAN = 0.7
 
@@ -38,10 +40,15 @@ class Pilot:
         start = _START_MEAN * sheets.pivot if mean is None else mean
         weight = STIFFNESS / sheets.pivot**2 * problem.weight / problem.strength
         plain = problem.replace(regularizer=self._smoothness, weight=weight, working_mean=start)
-        # Rough is enough: the tolerance is as large as the number of unknowns.
-        fit = solver.minimise(plain, plain.settled(plain.flat(start)), 1e3 / solver.tolerance)
+        unknowns, natural = plain.flat(start), np.zeros(sheets.count)
+        # Softened terms that must be fitted show the lens's full depth only as they tighten.
+        stage: Problem | None = plain
+        while stage is not None:
+            fit = solver.minimise(stage, stage.settled(unknowns), _ROUGH / solver.tolerance)
+            unknowns, before, natural = fit.unknowns, natural, sheets.natural_mean(fit.unknowns)
+            settled = stage.misfit(unknowns) == 0 or natural.max() < 1.05 * before.max()
+            stage = None if settled else stage.tightened(unknowns)
         solver.forget()
-        natural = sheets.natural_mean(fit.unknowns)
         self.depth = max(float(natural.max()), 0.0) + _LEAST_DEPTH * sheets.pivot
         """How far the emptiest part lies below the mean, when it is itself at κ = 0."""
         self.unknowns = sheets.with_mean(fit.unknowns, natural if mean is None else mean)
@@ -55,7 +62,8 @@ class Pilot:
         geometry = problem.geometry
         # The slope keeps the probe from vanishing on a blank map.
         probe = kappa - mean + 1e-6 * (geometry.x**2 + geometry.y**2) / geometry.area.sum()
-        bend = probe @ (regularizer.updated(kappa).curvature(kappa) @ probe)
+        level = np.maximum(kappa, mean)  # a logarithm's stiffness near 0 says nothing of the peaks
+        bend = probe @ (regularizer.updated(level).curvature(level) @ probe)
         wanted = STIFFNESS / pivot**2 * 2 * self._smoothness.value(probe)
         return problem.replace(weight=float(wanted / bend / problem.strength) if bend > 0 else 1.0)
 

@@ -1,7 +1,7 @@
 """The function to minimise: N times eq. 2.7, with the regularizer blind to the mass sheet."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -75,11 +75,14 @@ class Problem:
     @property
     def constrained_sheets(self) -> Booleans:
         """The pieces that hold data of a term that fixes the sheet."""
-        constrained = np.zeros(self.sheets.count, bool)
-        for link in self.links:
-            if link.term.fixes_sheet:
-                constrained[link.piece[link.weights[link.likelihood.group] > 0]] = True
-        return constrained
+        return self.pieces_of(link for link in self.links if link.term.fixes_sheet)
+
+    def pieces_of(self, links: Iterable[Link]) -> Booleans:
+        """Which pieces hold data of these terms."""
+        holds = np.zeros(self.sheets.count, bool)
+        for link in links:
+            holds[link.piece[link.weights[link.likelihood.group] > 0]] = True
+        return holds
 
     def flat(self, mean: float) -> Floats:
         """The unknowns of a uniform sheet."""
@@ -91,6 +94,20 @@ class Problem:
         for link in self.links:
             unknowns = link.settled(unknowns)
         return unknowns
+
+    def tightened(self, unknowns: Floats) -> Self | None:
+        """With every softened term one stage further; None if all are final."""
+        terms = [link.term.tightened(link.lensing(unknowns)) for link in self.links]
+        pairs = zip(self.links, terms, strict=True)
+        links = tuple(link.with_term(term or link.term) for link, term in pairs)
+        return self.replace(links=links) if any(terms) else None
+
+    def misfit(self, unknowns: Floats) -> float:
+        """The worst goodness of fit among the terms that must be fitted."""
+        strict = (link for link in self.links if link.term.must_fit)
+        return max(
+            (link.term.goodness_of_fit(link.lensing(unknowns)) for link in strict), default=0
+        )
 
     def shape_kappa(self, unknowns: Floats) -> Floats:
         """κ at the nodes, on the working sheet."""
@@ -122,13 +139,16 @@ class State:
         self.fixed_cost = self.nll + priors + problem.parameters.prior(unknowns[problem.placed :])
 
     def rise_to(self, other: "State") -> float:
-        """The change in cost. A moving prior has no single cost, so both ends judge the step."""
+        """The change in cost. A moving prior has no one value, so its gradient is integrated."""
         if not np.isfinite(other.fixed_cost):
             return np.inf
-        judges = [self.regularizer]
-        if other.regularizer is not self.regularizer:
-            judges.append(other.regularizer)
-        change = np.mean([judge.value(other.kappa) - judge.value(self.kappa) for judge in judges])
+        if other.regularizer is self.regularizer:
+            change = self.regularizer.value(other.kappa) - self.regularizer.value(self.kappa)
+        else:
+            middle = (self.kappa + other.kappa) / 2
+            slope = 4 * self.problem.regularizer.updated(middle).gradient(middle)  # Simpson's rule
+            slope += self.regularizer.gradient(self.kappa) + other.regularizer.gradient(other.kappa)
+            change = float(slope @ (other.kappa - self.kappa)) / 6
         return float(other.fixed_cost - self.fixed_cost + self.problem.strength * change)
 
 

@@ -17,7 +17,6 @@ _STEP_ACCURACY = 0.1
 _MOST_ITERATIONS = 100
 # A new factor costs about as much as this many Krylov iterations on an old one.
 _FACTOR_COST = 12
-_MOST_STAGES = 40
 LOOSE = 100.0
 """The factor on the tolerance for fits that only lead to another."""
 
@@ -66,18 +65,6 @@ class Solver:
             if moved is None:
                 break
         return Fit(problem, state.unknowns, False)
-
-    def continuation(self, problem: Problem, start: Floats) -> Fit:
-        """Tighten the softened terms stage by stage, at a fixed sheet. The fit is loose."""
-        for _ in range(_MOST_STAGES):
-            fit = self.minimise(problem, problem.settled(start), 10 * LOOSE)
-            start = fit.unknowns
-            tighter = [link.term.tightened(link.lensing(start)) for link in problem.links]
-            if not any(tighter):
-                return fit
-            pairs = zip(problem.links, tighter, strict=True)
-            problem = problem.replace(links=tuple(a.with_term(b or a.term) for a, b in pairs))
-        raise RuntimeError(f"A term's tightened() did not return None in {_MOST_STAGES} stages.")
 
     def refactor(self, linear: Linearisation) -> Factor:
         self._factor = None  # two large factors need not coexist

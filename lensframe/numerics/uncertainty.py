@@ -45,7 +45,9 @@ def noise_response(fit: Fit, solver: Solver, rng: np.random.Generator) -> Noise:
     variance, trace = np.zeros(len(problem.geometry.x)), 0.0
     for size in _batches(_NOISE_DRAWS, max(len(fit.unknowns), *(r.shape[-1] for r in roots))):
         pulls = sum(
-            link.pull_back(np.einsum("ijn,jnk->ink", root, rng.normal(size=(*root.shape[1:], size))))
+            link.pull_back(
+                np.einsum("ijn,jnk->ink", root, rng.normal(size=(*root.shape[1:], size)))
+            )
             for link, root in zip(problem.links, roots, strict=True)
         )
         steps = solver.respond(linear, np.asarray(pulls))
@@ -95,4 +97,6 @@ def null_map(fit: Fit, solver: Solver) -> Fit | None:
     blank = problem.replace(links=tuple(links), free_sheet=np.zeros(sheets.count, bool))
     blank = blank.replace(weight=blank.weight * problem.strength / blank.strength)
     solver.forget()
-    return solver.minimise(blank, sheets.with_mean(blank.flat(0), sheets.mean @ fit.unknowns), LOOSE)
+    return solver.minimise(
+        blank, sheets.with_mean(blank.flat(0), sheets.mean @ fit.unknowns), LOOSE
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,8 @@ _STRIDE = np.log(3.0)
 _MOST_STRIDES = 10
 # A stride that gains less than this in log-likelihood has reached a plateau.
 _PLATEAU = 0.05
+# With near-exact data the score is rougher, and levels off towards a map that merely interpolates.
+_PLATEAU_IF_EXACT = 3.0
 _DISCREPANCY_TOLERANCE = 1e-3
 
 
@@ -30,7 +33,9 @@ class Search:
 class _Path:
     """Fits along ln(weight), each started from its nearest neighbour."""
 
-    def __init__(self, fit: Fit, solver: Solver, score: Callable[[Fit], float], slack: float) -> None:
+    def __init__(
+        self, fit: Fit, solver: Solver, score: Callable[[Fit], float], slack: float
+    ) -> None:
         self.origin = float(np.log(fit.problem.weight))
         self.scores: dict[float, float] = {}
         self._fits = {self.origin: fit}
@@ -49,20 +54,28 @@ class _Path:
 
     def finish(self, level: float, best: float, warning: str | None = None) -> Search:
         levels, scores = np.transpose(sorted(self.scores.items()))
-        return Search(self.fit(level), np.exp(levels), scores, best, warning)
+        finite = np.isfinite(scores)
+        return Search(self.fit(level), np.exp(levels[finite]), scores[finite], best, warning)
+
+
+def _admissible_loss(fit: Fit, solver: Solver) -> float:
+    if fit.problem.misfit(fit.unknowns) > 1:
+        return np.inf
+    return float(held_out_losses(fit, solver).sum())
 
 
 def cross_validate(fit: Fit, solver: Solver) -> Search:
     """Walk downhill in the held-out loss, and take the vertex of the last three points."""
-    path = _Path(fit, solver, lambda trial: float(held_out_losses(trial, solver).sum()), LOOSE)
+    path = _Path(fit, solver, partial(_admissible_loss, solver=solver), LOOSE)
 
     def score(stride: int) -> float:
         return path.score(path.origin + stride * _STRIDE)
 
+    exact = any(link.term.must_fit for link in fit.problem.links)
     here, direction = 0, 1 if score(0) > score(1) else -1
-    while score(here + direction) < score(here):
+    while score(here + direction) < score(here) or score(here) == np.inf:
         here += direction
-        plateau = score(here - direction) - score(here) < _PLATEAU
+        plateau = score(here - direction) - score(here) < (_PLATEAU_IF_EXACT if exact else _PLATEAU)
         if abs(here) == _MOST_STRIDES or (plateau and abs(here) > 1):
             warning = None
             if not plateau:
@@ -73,7 +86,9 @@ def cross_validate(fit: Fit, solver: Solver) -> Search:
             return path.finish(path.origin + here * _STRIDE, score(here), warning)
     lower, middle, upper = (score(here + shift) for shift in (-1, 0, 1))
     bend = lower + upper - 2 * middle
-    shift = (lower - upper) / (2 * bend) if bend > 0 else 0.0
+    if not 0 < bend < np.inf:
+        return path.finish(path.origin + here * _STRIDE, middle)
+    shift = (lower - upper) / (2 * bend)
     return path.finish(path.origin + (here + shift) * _STRIDE, middle - bend * shift**2 / 2)
 
 

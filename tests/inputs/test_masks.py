@@ -56,10 +56,8 @@ def test_signs_and_polarity(write):
     inner, outer = np.hypot(X, Y) < 20, np.hypot(X, Y) < 60
     for hole in ('-circle(0,60,20")', 'circle(0,60,20") # text={a;b} include=0'):
         holed = read(write(f"fk5\n{hole}"))
-        assert not holed.bounded
         assert (holed.observed(X, Y) == ~inner).all()
         ring = pickle.loads(pickle.dumps(read(write(f"fk5\n{hole}\ncircle(0,60,1')"))))
-        assert ring.bounded
         assert (ring.observed(X, Y) == (outer & ~inner)).all()
     stars = write("fk5\ncircle(0,60,20\")\ncircle(0,60,1')")
     assert "polarity" in read(stars).warnings[0]
@@ -121,7 +119,6 @@ def test_images(tmp_path):
         read(tmp_path / "array.npy", extent=extent),
         Mask.from_array(flags == 0, extent),
     ):
-        assert mask.bounded
         assert pickle.loads(pickle.dumps(mask)).observed(x, y).tolist() == expected
     switched = read(tmp_path / "sky.fits", polarity="observed")
     assert np.flatnonzero(switched.observed(x, y)).tolist() == [1]

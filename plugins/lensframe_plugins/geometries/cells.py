@@ -55,7 +55,9 @@ def _close_gaps(cells: Booleans, xs: Floats, ys: Floats, gap: float) -> Booleans
 def _fill_holes(cells: Booleans, area: Floats) -> Booleans:
     holes, count = ndimage.label(ndimage.binary_fill_holes(cells) & ~cells)
     sizes = np.bincount(holes.ravel(), area.ravel(), count + 1)
-    return np.asarray(cells | ((sizes <= _LARGEST_BRIDGED_HOLE * area[cells].sum())[holes] & (holes > 0)))
+    return np.asarray(
+        cells | ((sizes <= _LARGEST_BRIDGED_HOLE * area[cells].sum())[holes] & (holes > 0))
+    )
 
 
 def _around_fine_points(field: Field, xs: Floats, ys: Floats, margin: float) -> Booleans:

@@ -16,7 +16,7 @@ class Graded(MaskedGrid):
 
     class Config(MaskedGrid.Config):
         pixel: Arcsec | None = None
-        """The largest cell in arcsec. Default: two galaxy separations, or 8 core cells."""
+        """The largest cell in arcsec. Default: two galaxy separations, or 16 core cells."""
         core_pixel: Arcsec | None = None
         """The cell size among the images, in arcsec. Default: 1/64 of their extent."""
         growth: float = pydantic.Field(1.12, gt=1, le=1.5)
@@ -33,7 +33,7 @@ class Graded(MaskedGrid):
         x, y = field.x[field.fine], field.y[field.fine]
         extent = max(np.sqrt(np.ptp(x) * np.ptp(y)), max(np.ptp(x), np.ptp(y)) / 2)
         fine = self.config.core_pixel or extent / _CORE_CELLS
-        default = 8 * fine if field.separation is None else 2 * field.default_pixel
+        default = 16 * fine if field.separation is None else 2 * field.default_pixel
         coarse = self.config.pixel or default
         fine = min(fine or coarse, coarse)
         left, right, bottom, top = field.bounds

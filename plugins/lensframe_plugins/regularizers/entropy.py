@@ -7,8 +7,11 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import sparse
 
-from lensframe import Geometry, InputError, Options, Regularizer
+from lensframe import Geometry, InputError, Options, Regularizer, sample_image
 from lensframe.arrays import Floats, Sparse
+
+# All of the correction would leave tilts and saddles of the map without any penalty.
+_EDGE_CORRECTION = 0.75
 
 
 class Entropy(Regularizer):
@@ -19,20 +22,19 @@ class Entropy(Regularizer):
         """What κ is compared with."""
         file: Path | None = None
         """For `prior = "map"`: a FITS image of κ, positive over the whole field."""
-        smoothing: float = Field(1.2, ge=0.5, le=10)
+        smoothing: float = Field(0.8, ge=0.5, le=10)
         """The width of the Gaussian that makes the moving prior, in cells."""
-        headroom: float = Field(1.7, gt=0.5)
+        headroom: float = Field(1.3, gt=0.5)
         """The working mean of κ, in units of the map's depth below its mean."""
 
         @model_validator(mode="after")
         def _file_goes_with_map(self) -> Self:
             if (self.prior == "map") != (self.file is not None):
-                raise ValueError("give `prior = \"map\"` and `file` together, or neither.")
+                raise ValueError('give `prior = "map"` and `file` together, or neither.')
             return self
 
     config: Config
     needs_positive = True
-    edge = 1.0
 
     def setup(self, geometry: Geometry) -> None:
         self.headroom = self.config.headroom
@@ -42,8 +44,16 @@ class Entropy(Regularizer):
         self._share = geometry.share / geometry.share.sum()
         self._prior = np.ones(len(geometry.x))
         self._normalisation = 1.0
+        if self.config.file is not None:
+            self._prior = _supplied(self.config.file, geometry)
         if self.config.prior == "moving":
-            self._edge_rule = _edge_rule(geometry, self.config.smoothing) * self.edge
+            self._edge_rule = _edge_rule(geometry, self.config.smoothing)
+
+    def working_mean(self, depth: float) -> float:
+        """A supplied prior is a map of κ, and brings its own sheet."""
+        if self.config.prior == "map":
+            return float(np.average(self._prior, weights=self._geometry.area))
+        return super().working_mean(depth)
 
     def updated(self, kappa: Floats) -> Self:
         area = self._geometry.area
@@ -79,6 +89,17 @@ class Entropy(Regularizer):
         return np.asarray(self._share[:, None] * change / self._normalisation)
 
 
+def _supplied(path: Path, geometry: Geometry) -> Floats:
+    prior = sample_image(path, geometry.frame, geometry.x, geometry.y)
+    if not np.all(prior > 0):
+        at = np.argmin(np.nan_to_num(prior, nan=-np.inf))
+        raise InputError(
+            f"regularizer.file: {path} must be positive over the whole field, but is {prior[at]:g} "
+            f"at x = {geometry.x[at]:.1f}, y = {geometry.y[at]:.1f} arcsec. Raise or widen it."
+        )
+    return prior
+
+
 def _edge_rule(geometry: Geometry, width: float) -> Sparse:
     """Undo the boundary bias of section 4.1.
 
@@ -96,6 +117,6 @@ def _edge_rule(geometry: Geometry, width: float) -> Sparse:
     first, last = (places[near] + reach * width * cell[near, None] * inward for reach in (2, 6))
     usable = geometry.contains(*first.T) & geometry.contains(*last.T)
     slope = geometry.interpolation(*first.T) - geometry.interpolation(*last.T)
-    factor = usable * length[near] / (4 * width * cell[near])
+    factor = _EDGE_CORRECTION * usable * length[near] / (4 * width * cell[near])
     back = sparse.csr_array((factor, (near, np.arange(len(near)))), (len(cell), len(near)))
     return back @ slope

@@ -63,7 +63,8 @@ class Counts(LikelihoodTerm):
         config = self.config
         if config.clustering and config.form != "cells":
             raise InputError("terms.counts.clustering needs terms.counts.form = 'cells'.")
-        catalog = context.galaxies(optional=("weight", "z"), source=config.catalog)
+        optional = ("weight", "z") if context.distances else ("weight",)
+        catalog = context.galaxies(optional=optional, source=config.catalog)
         footprint = context.footprint(catalog)
         side = footprint.separation * (2 if config.form == "cells" else 0.5)
         side = config.cell or max(side, np.sqrt(footprint.area / _MOST_TILES))
@@ -83,7 +84,9 @@ class Counts(LikelihoodTerm):
         self._sources = replace(population, known=np.full(len(self.x), population.known[0]))
         self._softening = _FIRST_SOFTENING
         if config.density_error:
-            self.parameters = {"log_density": Parameter(0, sigma=config.density_error / config.density)}
+            self.parameters = {
+                "log_density": Parameter(0, sigma=config.density_error / config.density)
+            }
         self._assess(context, catalog.name, footprint.estimated)
 
     def nll(self, lens: Lensing) -> Floats:

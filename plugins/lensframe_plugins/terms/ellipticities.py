@@ -1,4 +1,4 @@
-"""The two ellipticities, and their intrinsic scatter as a catalogue shows it."""
+"""The two ellipticities, and their scatter as a catalogue shows it."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -6,40 +6,35 @@ from scipy.spatial import KDTree
 from lensframe.arrays import Complexes, Floats
 
 _NEIGHBOURS = 6
-_MOST_PROBES = 100_000
+_MOST_PROBES = 50_000
 
 
 def to_chi(epsilon: Complexes) -> Complexes:
     return 2 * epsilon / (1 + abs(epsilon) ** 2)
 
 
-def to_epsilon(chi: Complexes) -> Complexes:
-    return chi / (1 + np.sqrt(np.maximum(1 - abs(chi) ** 2, 0)))
+class Neighbours:
+    """Nearby galaxies share the lens and any error of the model, so their differences are noise."""
+
+    def __init__(self, x: Floats, y: Floats, weight: Floats) -> None:
+        self.sample = slice(None, None, 1 + len(x) // _MOST_PROBES)
+        points = np.column_stack([x, y])
+        tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+        # The very nearest is left out: it is often a blend, or the same galaxy again.
+        self._near = tree.query(points[self.sample], _NEIGHBOURS + 2)[1][:, 2:]
+        self._weights = weight[self._near]
+        self._own = weight[self.sample]
+
+    def mean(self, values: Complexes) -> Complexes:
+        return np.asarray(np.average(values[self._near], axis=1, weights=self._weights))
+
+    def scatter(self, values: Complexes) -> Floats:
+        """For each galaxy of the sample, an estimate of the variance at weight 1."""
+        spread = 1 / self._own + 1 / self._weights.sum(axis=1)
+        return np.asarray(abs(values[self.sample] - self.mean(values)) ** 2 / spread)
 
 
-def local_means(x: Floats, y: Floats, values: Complexes, weight: Floats) -> tuple[slice, Complexes, Floats]:
-    """For a sample of the galaxies: its neighbours' weighted mean, and their summed weight.
-
-    The neighbours share nearly the same lens, so what differs from their mean is noise.
-    """
-    sample = slice(None, None, 1 + len(x) // _MOST_PROBES)
-    points = np.column_stack([x, y])
-    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
-    near = tree.query(points[sample], min(_NEIGHBOURS + 1, len(x)))[1][:, 1:]
-    total = weight[near].sum(axis=1)
-    return sample, (weight[near] * values[near]).sum(axis=1) / total, total
-
-
-def epsilon_variance(x: Floats, y: Floats, epsilon: Complexes, weight: Floats) -> float:
-    """⟨|ε − ⟨ε⟩|²⟩ of a galaxy of weight 1."""
-    sample, mean, total = local_means(x, y, epsilon, weight)
-    return float(np.mean(abs(epsilon[sample] - mean) ** 2 / (1 / weight[sample] + 1 / total)))
-
-
-def chi_moments(x: Floats, y: Floats, chi: Complexes, weight: Floats) -> tuple[float, float]:
-    """M₂ and M₄ of the sources' χ, with each galaxy unlensed by its neighbours' shear."""
-    epsilon = to_epsilon(chi)
-    sample, shear, total = local_means(x, y, epsilon, weight)
-    source = (epsilon[sample] - shear) / (1 - shear.conj() * epsilon[sample])
-    square = abs(to_chi(source / np.sqrt(1 + weight[sample] / total))) ** 2 * weight[sample]
-    return float(square.mean()), float(np.mean(square**2))
+def source_moments(epsilon: Complexes, shear: Complexes, weight: Floats) -> tuple[float, float]:
+    """M₂ and M₄ of the sources' χ, with each galaxy unlensed by this mean ε."""
+    square = abs(to_chi((epsilon - shear) / (1 - shear.conj() * epsilon))) ** 2
+    return float(np.average(square, weights=weight)), float(np.average(square**2, weights=weight))

@@ -27,9 +27,14 @@ def describe_images(
         reach = max(np.ptp(observed.real), np.ptp(observed.imag)) / 8
         partner, extra = match_images(observed[rows], places, reach)
         found = partner >= 0
-        predicted[rows[found]], magnification[rows[found]] = places[partner[found]], gains[partner[found]]
+        predicted[rows[found]], magnification[rows[found]] = (
+            places[partner[found]],
+            gains[partner[found]],
+        )
         limit = _VISIBLE * np.min(abs(gains[partner[found]]), initial=np.inf)
-        extras += [(name, places[i].real, places[i].imag, gains[i], abs(gains[i]) > limit) for i in extra]
+        extras += [
+            (name, places[i].real, places[i].imag, gains[i], abs(gains[i]) > limit) for i in extra
+        ]
 
     missed = np.isnan(predicted)
     miss = abs(predicted - observed)[~missed]

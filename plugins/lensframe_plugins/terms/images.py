@@ -33,7 +33,7 @@ class Images(LikelihoodTerm):
     class Config(Options):
         catalog: CatalogOptions
         """The images: a Lenstool file, an x y z list with blank lines, or a table."""
-        sigma: Arcsec = 0.2
+        sigma: Arcsec = 0.1
         """The positional error along each axis in arcsec, for images without their own."""
         z_low: float | None = Field(None, gt=0)
         """The lowest redshift for a system that has none. Default: z_lens + 0.2."""
@@ -45,6 +45,7 @@ class Images(LikelihoodTerm):
     config: Config
     quantities = ("alpha1", "alpha2", "kappa", "gamma1", "gamma2")
     needs_fine_grid = True
+    must_fit = True
 
     @property
     def fixes_sheet(self) -> bool:
@@ -63,7 +64,9 @@ class Images(LikelihoodTerm):
         self.parameters = {
             "source_x": Parameter(origin, index=self.groups),
             "source_y": Parameter(origin, index=self.groups),
-            "efficiency": self._efficiencies(context, catalog["z"][first], catalog["system"][first]),
+            "efficiency": self._efficiencies(
+                context, catalog["z"][first], catalog["system"][first]
+            ),
         }
         # While this is set, residuals count in the source plane, where the fit is linear.
         self._tolerance: float | None = _FIRST_TOLERANCE * max(np.ptp(self.x), np.ptp(self.y))
@@ -113,10 +116,6 @@ class Images(LikelihoodTerm):
         """χ² per constraint: two for each image, less two for each source."""
         return float(self.nll(lens).sum()) / (len(self.x) - len(set(self._catalog["system"])))
 
-    def held_out_loss(self, nll: Floats) -> Floats:
-        """Student's t: a free-form model predicts far worse than the images are measured."""
-        return 2 * np.log1p(nll)
-
     def resimulated(self, lens: Lensing, rng: np.random.Generator) -> Self:
         c11, c12, c22 = self._covariance(lens)
         a, b = rng.standard_normal((2, len(c11)))
@@ -129,7 +128,9 @@ class Images(LikelihoodTerm):
         efficiency, z = lens["efficiency"], self._catalog["z"]
         if self._distances is not None:
             z = np.where(low < high, self._distances.redshift(efficiency), z)
-        columns: dict[str, Any] = {role: self._catalog[role] for role in ("system", "image", "x", "y")}
+        columns: dict[str, Any] = {
+            role: self._catalog[role] for role in ("system", "image", "x", "y")
+        }
         columns |= {"z": z, "z_fitted": low < high}
         columns |= {name: lens[name] for name in ("source_x", "source_y")}
         at_bound = (low < high) & ((efficiency <= low) | (efficiency >= high))

@@ -45,7 +45,8 @@ class Size(LikelihoodTerm):
     def setup(self, context: Context) -> None:
         raw = self.config.blank is not None
         roles = ("size", "surface_brightness") if raw else ("size",)
-        catalog = context.galaxies(*roles, optional=("weight", "z"), source=self.config.catalog)
+        optional = ("weight", "z") if context.distances else ("weight",)
+        catalog = context.galaxies(*roles, optional=optional, source=self.config.catalog)
         if raw:
             blank = context.table(*roles, source=self.config.blank, on_field=False)
             catalog = _within(catalog, blank, context)
