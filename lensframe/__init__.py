@@ -4,7 +4,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lensframe.context import Context as Context
     from lensframe.contracts.geometry import Geometry as Geometry
     from lensframe.contracts.lensing import Lensing as Lensing
     from lensframe.contracts.regularizer import Regularizer as Regularizer
@@ -26,6 +25,8 @@ if TYPE_CHECKING:
     from lensframe.reconstruction import Reconstruction as Reconstruction
     from lensframe.registry import hookimpl as hookimpl
     from lensframe.results.result import Result as Result
+    from lensframe.run.context import Context as Context
+    from lensframe.studies.batch import run_batch as run_batch
     from lensframe.studies.comparison import Comparison as Comparison
     from lensframe.studies.comparison import compare as compare
 
@@ -35,7 +36,7 @@ _HOMES = {
     "Catalog": "inputs.catalog",
     "CatalogOptions": "inputs.options",
     "Comparison": "studies.comparison",
-    "Context": "context",
+    "Context": "run.context",
     "Executor": "executor",
     "Field": "numerics.field",
     "Footprint": "numerics.footprint",
@@ -54,6 +55,7 @@ _HOMES = {
     "Result": "results.result",
     "compare": "studies.comparison",
     "hookimpl": "registry",
+    "run_batch": "studies.batch",
     "sample_image": "inputs.kappa_image",
 }
 

@@ -22,9 +22,8 @@ from pydantic import (
 
 from lensframe.errors import InputError, suggest
 
-
 IN_MEMORY = "<given in memory>"
-_FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())  # noqa: B039  (immutable)
+_FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
 
 
 @contextmanager

@@ -2,27 +2,27 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from lensframe.composition import Composition
-from lensframe.config import merged, spelled_out
-from lensframe.context import Ledger
 from lensframe.errors import InputError
 from lensframe.executor import Executor
 from lensframe.inputs.toml import read_toml
 from lensframe.options import anchored
-from lensframe.pipeline import Pipeline, one_thread
-from lensframe.progress import Progress
 from lensframe.registry import ExtraPlugin
-from lensframe.rescaling import rescaled
 from lensframe.results.measurements import measured
 from lensframe.results.result import Result
-from lensframe.scene import read_terms, require_on_grid
-from lensframe.selection import best_of, try_regularizers
+from lensframe.run.composition import Composition
+from lensframe.run.config import overridden
+from lensframe.run.context import Ledger
+from lensframe.run.pipeline import Pipeline, one_thread
+from lensframe.run.progress import Progress
+from lensframe.run.rescaling import rescaled
+from lensframe.run.scene import read_terms, require_on_grid
+from lensframe.run.selection import best_of, try_regularizers
 
 
 class Reconstruction:
@@ -61,17 +61,23 @@ class Reconstruction:
         cls,
         config: str | Path | Mapping[str, Any],
         plugins: Iterable[ExtraPlugin] = (),
-        **changes: Any,
+        *changes: Mapping[str, Any],
+        **options: Any,
     ) -> Self:
-        """From a TOML file or a mapping. Paths in a file are relative to the file's folder."""
+        """From a TOML file or a mapping, overridden by each of `changes` and then by `options`.
+
+        Relative paths start from the file's folder.
+        """
         if isinstance(config, Mapping):
             settings, folder = dict(config), Path()
         else:
             settings, folder = read_toml(Path(config)), Path(config).parent
         if "plugins" in settings:
             raise InputError("plugins: a config runs no code. Name plugin files with --plugin.")
+        for change in (*changes, options):
+            settings = overridden(settings, change)
         with anchored(folder):
-            return cls(plugins=plugins, **overridden(settings, changes))
+            return cls(plugins=plugins, **settings)
 
     @property
     def config(self) -> dict[str, Any]:
@@ -84,14 +90,13 @@ class Reconstruction:
         """Fit the map. `executor` shares out any ensemble; `progress` is told each stage."""
         started, composition = time.perf_counter(), self._composition
         executor, report = executor or Executor(workers=1), Progress(progress)
+        facts: dict[str, Any] = {}
         with one_thread():
             pipeline = Pipeline(composition, report)
             if composition.regularizer is not None:
-                solution, facts = pipeline.solve(composition.regularizer, report), {}
+                solution = pipeline.solve(composition.regularizer, report)
             else:
-                trials = try_regularizers(
-                    pipeline, composition.all_regularizers(), executor, report
-                )
+                trials = try_regularizers(pipeline, composition.regularizers(), executor, report)
                 solution, facts = best_of(trials)
             result = pipeline.finish(solution, executor, report, self.config)
         summary = {**result.summary, **facts, "seconds": time.perf_counter() - started}
@@ -101,7 +106,7 @@ class Reconstruction:
         """Fit only the mass sheet of a finished map to this reconstruction's terms (eq. 4.2)."""
         config = self._composition.config
         if (distances := result.distances) is not None:
-            config = config.model_copy(update=vars_of(distances))
+            config = config.model_copy(update=asdict(distances))
         elif config.z_lens is not None:
             raise InputError("The map was fitted without a lens redshift. Leave out --z-lens.")
 
@@ -116,21 +121,3 @@ class Reconstruction:
         warnings = list(dict.fromkeys([*result.warnings, *ledger.warnings]))
         summary = {**result.summary, "warnings": warnings, "rescaled_with": self.config}
         return measured(replace(result, summary=summary))
-
-
-def vars_of(distances: Any) -> dict[str, Any]:
-    return {key: getattr(distances, key) for key in ("z_lens", "z_map", "h0", "omega_m")}
-
-
-def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Changes win. A list of terms, or another plugin's name, discards what it replaces."""
-    listed = isinstance(changes.get("terms"), str | list | tuple)
-    settings, changes = spelled_out(settings), spelled_out(changes)
-    if listed:
-        kept = settings.get("terms", {})
-        settings["terms"] = {name: kept.get(name, {}) for name in changes["terms"]}
-    for kind in ("regularizer", "geometry"):
-        old, new = settings.get(kind, {}), changes.get(kind, {})
-        if isinstance(new, dict) and "name" in new and new["name"] != old.get("name", new["name"]):
-            settings[kind] = {key: old[key] for key in ("pixel",) if key in old}
-    return merged(settings, changes)

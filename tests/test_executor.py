@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lensframe import _workers
 from lensframe.errors import InputError
 from lensframe.executor import Executor
+from lensframe.executor import workers as _workers
 
 
 @pytest.fixture(scope="module")

@@ -64,5 +64,5 @@ class Regularizer(Plugin):
         return self.headroom * depth
 
     def alternatives(self) -> Sequence[Self]:
-        """Other settings for cross-validation to try after this one, most promising first."""
+        """Other settings for cross-validation to try after this one, until one does better."""
         return ()

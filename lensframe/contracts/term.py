@@ -14,7 +14,7 @@ from lensframe.contracts.plugin import Plugin
 from lensframe.numerics.maps import Maps
 
 if TYPE_CHECKING:  # the numerics use this module, and must not load the readers
-    from lensframe.context import Context
+    from lensframe.run.context import Context
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,8 @@ class LikelihoodTerm(Plugin):
     """Whether a point's `nll` depends on the lens at the other points of its group."""
     needs_fine_grid: bool = False
     """Whether the points resolve the lens much better than galaxy shapes do."""
+    pixel: float | None = None
+    """The cell size that the term's data ask for, in arcsec. It replaces the default one."""
     must_fit: bool = False
     """For near-exact data, which any good map reproduces: the automatic weight keeps their
     goodness of fit at 1 or below, and the other terms judge the mass sheet."""

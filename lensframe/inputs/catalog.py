@@ -57,7 +57,9 @@ class Catalog:
     def epsilon(self) -> Complexes:
         """e1 + i e2 as ε, whichever ellipticity the file holds."""
         e = self["e1"] + 1j * self["e2"]
-        return e if self.ellipticity == "epsilon" else e / (1 + np.sqrt(1 - abs(e) ** 2))
+        return np.asarray(
+            e if self.ellipticity == "epsilon" else e / (1 + np.sqrt(1 - abs(e) ** 2))
+        )
 
     def select(self, keep: Booleans, reason: str) -> Self:
         """The rows where `keep` is true. The others are counted under `reason`."""

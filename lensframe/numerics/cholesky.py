@@ -124,7 +124,7 @@ class Cholesky:
             size, own = len(front.members), front.own.stop - front.own.start
             place[front.members] = np.arange(size)
             entries = slice(upper.indptr[front.own.start], upper.indptr[front.own.stop])
-            dense = np.zeros((size, size), order="F")
+            dense: Floats = np.zeros((size, size), order="F")
             dense[place[upper.indices[entries]], place[row_of[entries]]] = upper.data[entries]
             for runs in front.children:
                 _add_lower(dense, pending.pop(), runs)

@@ -39,6 +39,8 @@ class Field:
     """The mean separation of the galaxies, if there are any."""
     observed: Region = everywhere
     """Whether positions lie in the galaxies' footprint and outside the mask."""
+    asked_pixel: float | None = None
+    """The cell size that a term asks for."""
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -54,6 +56,8 @@ class Field:
     @property
     def default_pixel(self) -> float:
         """The galaxies' separation, kept to grids between 20² and 128² cells."""
+        if self.asked_pixel:
+            return self.asked_pixel
         left, right, bottom, top = self.bounds
         largest, smallest = np.sqrt((right - left) * (top - bottom) / np.array(DEFAULT_CELLS))
         return float(np.clip(self.separation or largest / 2, smallest, largest))

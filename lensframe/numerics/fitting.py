@@ -17,6 +17,7 @@ Weight: TypeAlias = float | Literal["cv", "discrepancy"]
 
 _SHEET_TOLERANCE = 1e-3
 _MOST_SHEET_ROUNDS = 8
+_CLEARLY_BETTER = 0.5
 _MOST_STAGES = 60
 _INTERIM_MISFIT = 10.0
 
@@ -82,7 +83,7 @@ def _through_stages(problem: Problem, start: Floats, solver: Solver, may_relax: 
 
 
 def _best_setting(fit: Fit, regularizer: Regularizer, pilot: Pilot, solver: Solver) -> Search:
-    """Cross-validate the weight, then the regularizer's alternatives while they do better."""
+    """Cross-validate the weight, then the regularizer's alternatives until one does better."""
     best = cross_validate(fit, solver)
     for alternative in regularizer.alternatives():
         before = best.fit.problem
@@ -90,9 +91,8 @@ def _best_setting(fit: Fit, regularizer: Regularizer, pilot: Pilot, solver: Solv
         ratio = before.weight / pilot.pose(before, before.regularizer).weight
         problem = problem.replace(weight=problem.weight * ratio)
         search = cross_validate(solver.minimise(problem, best.fit.unknowns, LOOSE), solver)
-        if search.best >= best.best:
-            break
-        best = search
+        if search.best < best.best - _CLEARLY_BETTER:
+            return search
     return best
 
 

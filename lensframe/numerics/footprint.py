@@ -34,7 +34,7 @@ class Footprint:
         left, right, bottom, top = self.bounds
         row, column = _pixel_of(x, y, self.bounds, self.void.shape)
         boxed = (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
-        return boxed & ~self.void[row, column] & self.mask(x, y)
+        return np.asarray(boxed & ~self.void[row, column] & self.mask(x, y))
 
 
 def find_footprint(x: Floats, y: Floats, mask: Region = everywhere) -> Footprint:

@@ -148,7 +148,8 @@ class GridGeometry(Geometry):
         height, width = self._node.shape
         key = (self.piece.astype(np.int64) * height + self._row) * width + self._column
         keys = np.unique([key, *(key + i * width + j for i, j in _SIDES)])
-        self.psi_piece, row, column = np.unravel_index(keys, (self.piece.max() + 1, height, width))
+        self.psi_piece, place = np.divmod(keys, height * width)
+        row, column = np.divmod(place, width)
         self.psi_x, self.psi_y = self._xs[column], self._ys[row]
         wanted = key[:, None, None] + np.add.outer(width * np.arange(-1, 2), np.arange(-1, 2))
         around = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)

@@ -113,12 +113,12 @@ class Likelihood:
             slope, bend = self.derivatives(self.with_parameters(quantities, best))
             # Slot 0 collects the quantities, which stay as they are.
             size = len(start) + 1
-            gradient = np.bincount(slots.ravel(), slope.ravel(), size)[1:]
-            gradient = gradient + own.precision * (best - own.start)
+            gradient = own.precision * (best - own.start)
+            gradient += np.bincount(slots.ravel(), slope.ravel(), size)[1:]
             pairs = (slots[:, None] * size + slots).ravel()
-            matrix = np.bincount(pairs, bend.ravel(), size**2).reshape(size, size)[1:, 1:]
+            summed = np.bincount(pairs, bend.ravel(), size**2).reshape(size, size)[1:, 1:]
             free = 1 - own.pinned(best, gradient)
-            matrix = (matrix + np.diag(own.precision)) * np.outer(free, free)
+            matrix = (summed + np.diag(own.precision)) * np.outer(free, free)
             step = -np.linalg.lstsq(matrix, gradient * free)[0]
             if -gradient @ step < 1e-6:
                 break

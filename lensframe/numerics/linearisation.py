@@ -14,8 +14,10 @@ from lensframe.numerics.problem import State
 class Linearisation:
     """The priors act on the shape, whose change is `stretch · (step − swing @ mean @ step)`."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, exact: bool = True) -> None:
+        """Unless `exact`, a static regularizer acts by its definite `curvature` alone."""
         self.state = state
+        self._responds = exact or state.regularizer is not state.problem.regularizer
         problem, sheets = state.problem, state.problem.sheets
         self.slopes: list[Floats] = []
         self.curvatures: list[Floats] = []
@@ -54,7 +56,8 @@ class Linearisation:
         problem = self.state.problem
         shape_steps = self._to_shape(steps)
         kappa_steps = problem.sheets.kappa @ shape_steps
-        response = self.state.regularizer.response(self.state.kappa, kappa_steps)
+        regularizer, kappa = self.state.regularizer, self.state.kappa
+        response = regularizer.response(kappa, kappa_steps) if self._responds else None
         if response is None:
             response = self.regularizer_curvature @ kappa_steps
         pull = self._kappa_transposed @ (problem.strength * response) + problem.edge @ shape_steps

@@ -17,6 +17,8 @@ _STEP_ACCURACY = 0.1
 _MOST_ITERATIONS = 100
 # A new factor costs about as much as this many Krylov iterations on an old one.
 _FACTOR_COST = 12
+# Within this many tolerances of the minimum, a true Hessian is likely to be definite.
+_NEAR = 100.0
 LOOSE = 100.0
 """The factor on the tolerance for fits that only lead to another."""
 
@@ -51,8 +53,9 @@ class Solver:
         """Converged means that a full Newton step would gain less than the tolerance in χ²."""
         state = State(problem, feasible(problem, start))
         tolerance = slack * self.tolerance * max(1.0, problem.placed / 2000)
+        decrement = np.inf
         for _ in range(self.most_steps):
-            linear = Linearisation(state)
+            linear = Linearisation(state, exact=decrement < _NEAR * tolerance / slack)
             step, accurate = self._newton_step(linear)
             decrement = float(-linear.gradient @ step)
             self.history.append(decrement)

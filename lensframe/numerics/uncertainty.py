@@ -1,6 +1,6 @@
 """How far the map could move: by linear response, or by fitting again."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,19 +10,14 @@ from lensframe.numerics.differentiate import absolute_power
 from lensframe.numerics.linearisation import Linearisation
 from lensframe.numerics.link import Link
 from lensframe.numerics.problem import State
+from lensframe.numerics.smoothness import smoothly
 from lensframe.numerics.solver import LOOSE, Fit, Solver
 
-_NOISE_DRAWS = 48
+_NOISE_DRAWS = 96
+_TRACE_DRAWS = 16
+_DETECTION_WIDTH = 1.5
+"""In cells."""
 _BATCH_ELEMENTS = 200_000
-
-
-@dataclass(frozen=True)
-class Noise:
-    """What the noise in the data alone does to the map."""
-
-    sigma: Floats
-    """The scatter of κ at the nodes, at a fixed mean."""
-    degrees_of_freedom: float
 
 
 def _batches(count: int, size: int) -> list[int]:
@@ -38,25 +33,47 @@ def laplace_draws(fit: Fit, solver: Solver, count: int, rng: np.random.Generator
     return np.asarray(kappa @ fit.unknowns + np.hstack(draws).T)
 
 
-def noise_response(fit: Fit, solver: Solver, rng: np.random.Generator) -> Noise:
-    problem, sheets = fit.problem, fit.problem.sheets
-    linear = Linearisation(State(problem, fit.unknowns))
+def _noise_responses(
+    fit: Fit, solver: Solver, count: int, rng: np.random.Generator
+) -> Iterator[tuple[Floats, Floats]]:
+    """Batches of the pulls that noise in the data exerts, and of the fit's answers to them."""
+    linear = Linearisation(State(fit.problem, fit.unknowns))
     roots = [absolute_power(curvature, 0.5) for curvature in linear.curvatures]
-    variance, trace = np.zeros(len(problem.geometry.x)), 0.0
-    for size in _batches(_NOISE_DRAWS, max(len(fit.unknowns), *(r.shape[-1] for r in roots))):
-        pulls = sum(
-            link.pull_back(
-                np.einsum("ijn,jnk->ink", root, rng.normal(size=(*root.shape[1:], size)))
-            )
-            for link, root in zip(problem.links, roots, strict=True)
-        )
-        steps = solver.respond(linear, np.asarray(pulls))
-        trace += float(np.sum(pulls * steps))
-        steps -= linear.swing @ (sheets.mean @ steps)
-        variance += np.sum((sheets.kappa @ steps) ** 2, axis=1)
-    # The true variance is smooth; its estimate from few draws would add false peaks in S/N.
-    variance = problem.geometry.smooth(variance / _NOISE_DRAWS, 1.0)
-    return Noise(np.sqrt(variance), trace / _NOISE_DRAWS)
+    for size in _batches(count, max(len(fit.unknowns), *(root.shape[-1] for root in roots))):
+        pulls = np.zeros((len(fit.unknowns), size))
+        for link, root in zip(fit.problem.links, roots, strict=True):
+            white = rng.standard_normal((*root.shape[1:], size))
+            pulls += link.pull_back(np.einsum("ijn,jnk->ink", root, white))
+        yield pulls, solver.respond(linear, pulls)
+
+
+def degrees_of_freedom(fit: Fit, solver: Solver, rng: np.random.Generator) -> float:
+    """The trace of the influence matrix: how many numbers the data determine."""
+    responses = _noise_responses(fit, solver, _TRACE_DRAWS, rng)
+    return sum(float(np.sum(pulls * steps)) for pulls, steps in responses) / _TRACE_DRAWS
+
+
+def significance(fit: Fit, solver: Solver, rng: np.random.Generator) -> Floats | None:
+    """The excess over the mean of a linearly filtered map, over the noise of a blank field.
+
+    The fitted map would not do: an adaptive prior sharpens noise peaks along with real ones.
+    """
+    problem, sheets, geometry = fit.problem, fit.problem.sheets, fit.problem.geometry
+    if not (links := tuple(link for link in problem.links if not link.term.must_fit)):
+        return None
+    mean = sheets.mean @ fit.unknowns
+    linear = smoothly(problem.replace(links=links), float(mean.mean()))
+    solver.forget()
+    filtered = solver.minimise(linear, fit.unknowns, 100 * LOOSE)
+    variance = np.zeros(len(geometry.x))
+    blank = Fit(linear, sheets.with_mean(linear.flat(0), mean), True)
+    solver.forget()
+    for _, steps in _noise_responses(blank, solver, _NOISE_DRAWS, rng):
+        variance += np.sum(geometry.smooth(sheets.kappa @ steps, _DETECTION_WIDTH) ** 2, axis=1)
+    excess = sheets.kappa @ filtered.unknowns - mean[geometry.piece]
+    # The true variance is smooth; its estimate from few draws would add false peaks.
+    noise = np.sqrt(geometry.smooth(variance / _NOISE_DRAWS, 1.0))
+    return np.asarray(geometry.smooth(excess, _DETECTION_WIDTH) / noise)
 
 
 def refit(fit: Fit, links: list[Link], solver: Solver, slack: float = 1.0) -> Fit:
@@ -71,7 +88,9 @@ def bootstrap_links(fit: Fit, rng: np.random.Generator) -> list[Link]:
     links = []
     for link in fit.problem.links:
         count = len(link.weights)
-        links.append(link.with_weights(np.bincount(rng.integers(count, size=count), None, count)))
+        links.append(
+            link.with_weights(np.bincount(rng.integers(count, size=count), None, count) * 1.0)
+        )
     return links
 
 

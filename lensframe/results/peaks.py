@@ -11,6 +11,7 @@ from lensframe.results.record import Record
 LEAST_PROMINENCE = 0.05
 """The rise above the saddle to higher ground, as a share of the main peak's above the median."""
 LEAST_SIGNIFICANCE = 3.0
+EDGE_SIGNIFICANCE = 5.0
 
 
 class Peak(NamedTuple):
@@ -24,23 +25,28 @@ class Peak(NamedTuple):
     significance: float | None
     bridged: bool
     """True where it lies in a hole without data."""
+    on_edge: bool = False
+    """True on the field's edge, where the true maximum may lie beyond it."""
 
 
 def find_peaks(record: Record) -> list[Peak]:
-    """Highest first. A rise towards the field's edge is no peak, nor a ripple on a slope.
+    """Highest first. A ripple on a slope is no peak, nor is an insignificant rise to the edge.
 
     Where the significance is known, all but the highest must reach `LEAST_SIGNIFICANCE`.
     """
     maps = record.maps
     kappa = np.where(maps.piece >= 0, maps.kappa, -np.inf)
     interior = np.all(_neighbours(maps.piece, -1) == maps.piece, axis=0).ravel()
-    summits = [(top, rise) for top, rise in _prominences(kappa).items() if interior[top]]
+    eligible = interior
+    if record.significance is not None:
+        eligible = interior | (record.significance.ravel() >= EDGE_SIGNIFICANCE)
+    summits = [(top, rise) for top, rise in _prominences(kappa).items() if eligible[top]]
     if not summits:
         return []
     floor = np.quantile(kappa, 0.5, weights=maps.area, method="inverted_cdf")
     least = max(LEAST_PROMINENCE * (kappa.flat[summits[0][0]] - floor), 1e-9)
     peaks = [
-        _peak(record, *divmod(top, maps.xs.size))
+        _peak(record, *divmod(top, maps.xs.size), not interior[top])
         for top, rise in summits
         if min(rise, kappa.flat[top] - floor) >= least
     ]
@@ -57,14 +63,16 @@ def main_center(record: Record) -> tuple[float, float]:
     return float(record.maps.xs[column]), float(record.maps.ys[row])
 
 
-def _peak(record: Record, row: int, column: int) -> Peak:
+def _peak(record: Record, row: int, column: int, on_edge: bool) -> Peak:
     maps, rows, columns = record.maps, slice(row - 1, row + 2), slice(column - 1, column + 2)
-    x = _vertex(maps.xs[columns], maps.kappa[row, columns])
-    y = _vertex(maps.ys[rows], maps.kappa[rows, column])
+    x, y = float(maps.xs[column]), float(maps.ys[row])
+    if not on_edge:
+        x = _vertex(maps.xs[columns], maps.kappa[row, columns])
+        y = _vertex(maps.ys[rows], maps.kappa[rows, column])
     ra, dec = map(float, record.frame.to_sky(x, y)) if record.frame.center else (None, None)
     significance = None if record.significance is None else float(record.significance[row, column])
     bridged = not maps.observed[row, column]
-    return Peak(x, y, ra, dec, float(maps.kappa[row, column]), significance, bridged)
+    return Peak(x, y, ra, dec, float(maps.kappa[row, column]), significance, bridged, on_edge)
 
 
 def _vertex(positions: Floats, values: Floats) -> float:

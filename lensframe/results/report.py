@@ -28,13 +28,14 @@ STICKS = (
 )
 
 
-def report(record: Record, map_png: bytes, config_toml: str) -> Html:
+def report(record: Record, map_png: bytes, config_toml: str, opening: str = "") -> Html:
     summary = record.summary
     center = summary.get("profile_center") or main_center(record)
     profile = record.tables.get("profile") or radial_profile(record, *center)
     shown_apart = {*KEYS, "warnings", "terms"} - {key for key in KEYS if key.startswith("einstein")}
     return page(
         "Mass map",
+        opening,
         _warnings(record),
         embedded_figure(map_png, _map_caption(record)),
         section(

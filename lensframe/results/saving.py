@@ -26,8 +26,11 @@ OUTPUT_FILES = (
 """Every file that `Result.save` writes or removes. The last is only for a critical lens."""
 
 
-def save(record: Record, folder: Path, overwrite: bool) -> None:
-    """No file takes its place until all are written, so a failure leaves an earlier run whole."""
+def save(record: Record, folder: Path, overwrite: bool, opening: str = "") -> None:
+    """No file takes its place until all are written, so a failure leaves an earlier run whole.
+
+    `opening` leads the report.
+    """
     check_writable([folder / name for name in OUTPUT_FILES], overwrite)
     from lensframe.results.figures import map_figure
     from lensframe.results.fits_file import write_fits
@@ -40,7 +43,7 @@ def save(record: Record, folder: Path, overwrite: bool) -> None:
         "summary.json": json_text(record.summary),
         "map.png": picture,
         "config.toml": config,
-        "report.html": report(record, picture, config),
+        "report.html": report(record, picture, config, opening),
         **({"critical.reg": regions} if regions else {}),
     }
     with ExitStack() as pending:

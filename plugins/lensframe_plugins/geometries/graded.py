@@ -3,9 +3,8 @@
 import numpy as np
 import pydantic
 
-from lensframe import Field, InputError
+from lensframe import Arcsec, Field, InputError
 from lensframe.arrays import Floats
-from lensframe import Arcsec
 from lensframe_plugins.geometries.mask import MaskedGrid
 
 _CORE_CELLS = 64
@@ -48,7 +47,7 @@ class Graded(MaskedGrid):
         count = np.ceil((high - low) / fine - 1e-9) + 4
         core = (low + high) / 2 + fine * (np.arange(count + 1) - count / 2)
         before, after = (self._outward(d, fine, coarse) for d in (core[0] - start, end - core[-1]))
-        return np.r_[core[0] - before[::-1], core, core[-1] + after]
+        return np.asarray(np.r_[core[0] - before[::-1], core, core[-1] + after])
 
     def _outward(self, distance: float, fine: float, coarse: float) -> Floats:
         """Offsets from the core that cover this distance."""

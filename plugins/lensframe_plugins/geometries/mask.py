@@ -4,9 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from lensframe import Field, GridGeometry, Options
+from lensframe import Arcsec, Field, GridGeometry, Options
 from lensframe.arrays import Floats
-from lensframe import Arcsec
 from lensframe_plugins.geometries.cells import field_cells, observed_cells
 
 _GAP_IN_SEPARATIONS = 6

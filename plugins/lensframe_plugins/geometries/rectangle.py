@@ -1,7 +1,6 @@
 """The paper's grid."""
 
-from lensframe import Field, GridGeometry, Options
-from lensframe import Arcsec
+from lensframe import Arcsec, Field, GridGeometry, Options
 from lensframe_plugins.geometries.cells import observed_cells
 
 

@@ -42,7 +42,8 @@ class Entropy(Regularizer):
         self._differences = geometry.differences(1)
         self._ends = abs(self._differences.sign()) / 2
         self._share = geometry.share / geometry.share.sum()
-        self._prior = np.ones(len(geometry.x))
+        self._prior: Floats = np.ones(len(geometry.x))
+        self._smooth = self._prior
         self._normalisation = 1.0
         if self.config.file is not None:
             self._prior = _supplied(self.config.file, geometry)
@@ -71,7 +72,7 @@ class Entropy(Regularizer):
         return float(self._share @ summands / self._normalisation)
 
     def gradient(self, kappa: Floats) -> Floats:
-        return self._share * np.log(kappa / self._prior) / self._normalisation
+        return np.asarray(self._share * np.log(kappa / self._prior) / self._normalisation)
 
     def curvature(self, kappa: Floats) -> Sparse:
         if self.config.prior != "moving":

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from lensframe import (
+    Arcsec,
     CatalogOptions,
     Context,
     InputError,
@@ -18,7 +19,6 @@ from lensframe import (
     Report,
 )
 from lensframe.arrays import Floats
-from lensframe import Arcsec
 from lensframe_plugins.terms import optics
 from lensframe_plugins.terms.tiling import Tiling
 
@@ -43,7 +43,7 @@ class Counts(LikelihoodTerm):
         clustering: float = Field(0.0, ge=0)
         """For `cells`: the extra variance of a cell's count, over its mean squared."""
         cell: Arcsec | None = None
-        """The cell size in arcsec. Default: 2 galaxy separations, or ½ for the unbinned integral."""
+        """The cell size in arcsec. Default: 2 galaxy separations, or ½ if unbinned."""
         catalog: CatalogOptions | None = None
         """A catalogue of its own. Default: the run's."""
         softening: float = Field(0.05, gt=0, le=_FIRST_SOFTENING)
@@ -113,7 +113,7 @@ class Counts(LikelihoodTerm):
         """Pearson's χ² per tile, weighted by area so that slivers do not dominate."""
         mean, seen = self._exposure * self._boost(lens)[0], self._seen
         if self.groups is not None:
-            mean, seen = np.bincount(self.groups, mean), np.bincount(self.groups, seen)
+            mean, seen = (np.bincount(self.groups, part).astype(float) for part in (mean, seen))
         return float(np.sum((seen - mean) ** 2) / np.sum(mean + self.config.clustering * mean**2))
 
     def resimulated(self, lens: Lensing, rng: np.random.Generator) -> Self:
@@ -160,8 +160,9 @@ class Counts(LikelihoodTerm):
         self._informative = bool(count_error < _USELESS_ERROR * 2 * abs(config.slope - 1))
         if not self._informative:
             context.warn(
-                f"With slope β = {config.slope:g}, the counts of {name} carry no usable information "
-                "on the mass sheet: at β = 1, magnification adds as many galaxies as it dilutes."
+                f"With slope β = {config.slope:g}, the counts of {name} carry no usable "
+                "information on the mass sheet: at β = 1, magnification adds as many galaxies as "
+                "it dilutes."
             )
         elif area_is_estimated:
             context.warn(

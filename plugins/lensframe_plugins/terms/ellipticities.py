@@ -10,7 +10,7 @@ _MOST_PROBES = 50_000
 
 
 def to_chi(epsilon: Complexes) -> Complexes:
-    return 2 * epsilon / (1 + abs(epsilon) ** 2)
+    return np.asarray(2 * epsilon / (1 + abs(epsilon) ** 2))
 
 
 class Neighbours:

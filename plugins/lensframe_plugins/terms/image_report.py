@@ -45,7 +45,7 @@ def describe_images(
     }
     names = ("system", "x", "y", "magnification", "bright")
     kinds = (str, float, float, float, bool)
-    extra_table = {
+    extra_table: dict[str, Any] = {
         name: np.array([row[i] for row in extras], kind)
         for i, (name, kind) in enumerate(zip(names, kinds, strict=True))
     }

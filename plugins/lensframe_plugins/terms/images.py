@@ -187,15 +187,15 @@ class Images(LikelihoodTerm):
 
 
 def _require_in_field(images: Catalog, context: Context) -> None:
-    if (footprint := context.footprint()) is None:
+    if (bounds := context.galaxy_bounds) is None:
         return
-    left, right, bottom, top = footprint.bounds
+    left, right, bottom, top = bounds
     outside = (images.x < left) | (images.x > right) | (images.y < bottom) | (images.y > top)
     if outside.any():
         at = np.argmax(outside)
         raise InputError(
             f"{images.name}: image {images['image'][at]} of system {images['system'][at]} "
-            f"(row {images.rows[at]}) lies at x = {images.x[at]:.1f}, y = {images.y[at]:.1f} arcsec, "
-            f"outside the galaxies' field (x {left:.0f} to {right:.0f}, y {bottom:.0f} to {top:.0f}). "
-            "Check its position and units, or remove it."
+            f"(row {images.rows[at]}) lies at x = {images.x[at]:.1f}, y = {images.y[at]:.1f} "
+            f"arcsec, outside the galaxies' field (x {left:.0f} to {right:.0f}, y {bottom:.0f} to "
+            f"{top:.0f}). Check its position and units, or remove it."
         )

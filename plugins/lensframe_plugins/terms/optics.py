@@ -32,7 +32,9 @@ def _squares(lens: Floats) -> tuple[Floats, Floats, Floats]:
 
 def _chained(lens: Floats, by_focus2: Floats, by_shear2: Floats) -> Floats:
     """The derivatives of a function of (1 − κ)² and |γ|²."""
-    return 2 * np.array([(lens[0] - 1) * by_focus2, lens[1] * by_shear2, lens[2] * by_shear2])
+    return np.asarray(
+        2 * np.array([(lens[0] - 1) * by_focus2, lens[1] * by_shear2, lens[2] * by_shear2])
+    )
 
 
 def _along_shear(lens: Floats, factor: Floats, factor_slope: Floats) -> tuple[Floats, Floats]:

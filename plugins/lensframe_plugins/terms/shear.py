@@ -1,7 +1,7 @@
 """One Gaussian likelihood for each galaxy's ellipticity."""
 
 from functools import partial
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -114,7 +114,9 @@ class Shear(LikelihoodTerm):
             "model2": self._data.imag - residual[1],
         }
         columns |= {"weight": 2 / variance, "chi_square": self._chi_square(lens)}
-        figures = {"form": self._form, "dispersion": float(np.sqrt(self._m2))}
+        figures: dict[str, Any] = {"form": self._form, "dispersion": float(np.sqrt(self._m2))}
+        figures["efficiency"] = float(self._sources.moment(2).sum() / self._sources.moment(1).sum())
+        columns["catalog_weight"] = self._weight
         return Report(figures, tables={"shear": columns})
 
     def _intrinsic(self, total: float) -> float:

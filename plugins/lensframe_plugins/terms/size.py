@@ -113,7 +113,9 @@ class Size(LikelihoodTerm):
         return log_mu[0] / 2 + level, np.vstack([slope[0] / 2, level])
 
     def _chi_square(self, lens: Lensing) -> Floats:
-        return (self._log_size - self._mean(lens)[0]) ** 2 * np.exp(-lens["log_variance"])
+        return np.asarray(
+            (self._log_size - self._mean(lens)[0]) ** 2 * np.exp(-lens["log_variance"])
+        )
 
 
 def _require_relative(catalog: Catalog) -> None:

@@ -10,10 +10,10 @@ from lensframe.arrays import Floats
 from lensframe.contracts.lensing import Lensing, sheet_values
 from lensframe.contracts.term import LikelihoodTerm
 from lensframe.errors import InputError
-from lensframe.finishing import add_report, mean_kappa
 from lensframe.numerics.likelihood import Likelihood
 from lensframe.numerics.maps import Maps
 from lensframe.results.result import Result
+from lensframe.run.finishing import add_report, mean_kappa
 
 _LOG_SCALE_RANGE = 2.0
 

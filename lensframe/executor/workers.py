@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from typing import Any, TypeAlias
 
-from lensframe._tasks import Outcome, failure, prepare_worker, run_packed, unpack_outcome
 from lensframe.errors import InputError
+from lensframe.executor.tasks import Outcome, failure, prepare_worker, run_packed, unpack_outcome
 
 Record: TypeAlias = Callable[[int, Outcome[Any]], None]
 

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from lensframe.arrays import Booleans, Floats
-from lensframe.config import RunConfig
-from lensframe.context import MASKED, Context, Ledger
 from lensframe.contracts.geometry import Geometry
 from lensframe.contracts.term import LikelihoodTerm
 from lensframe.errors import InputError
@@ -16,6 +14,8 @@ from lensframe.frame import Frame
 from lensframe.inputs.limits import require_memory
 from lensframe.numerics.field import Field
 from lensframe.numerics.likelihood import check_declarations
+from lensframe.run.config import RunConfig
+from lensframe.run.context import MASKED, Context, Ledger
 
 # Measured on 512² cells and a million galaxies, with some room.
 _BYTES_PER_UNKNOWN = 12_000
@@ -49,7 +49,7 @@ def build_scene(config: RunConfig, terms: Sequence[LikelihoodTerm], geometry: Ge
         f"A fit of {len(geometry.psi_x)} unknowns to {len(field.x)} points",
         "Choose a larger --pixel, or cut the field with --range.",
     )
-    facts = {"mask": _mask_facts(ledger)}
+    facts: dict[str, Any] = {"mask": _mask_facts(ledger)}
     if not geometry.contains(field.x, field.y).all():
         ledger.on_grid, ledger.footprints, ledger.efficiency_sums = (
             geometry.contains,
@@ -96,13 +96,14 @@ def _field(terms: Sequence[LikelihoodTerm], ledger: Ledger) -> Field:
     fine = np.concatenate([np.full(len(term.x), term.needs_fine_grid) for term in terms])
     frame = ledger.frame or Frame(ledger.config.center)
     footprints = list({id(f): f for f in map(ledger.footprint, ledger.galaxies.values())}.values())
+    pixel = min((term.pixel for term in terms if term.pixel), default=None)
     if not footprints:
-        return Field(x, y, fine, frame)
+        return Field(x, y, fine, frame, asked_pixel=pixel)
 
     def observed(x: Floats, y: Floats) -> Booleans:
         return np.asarray(np.any([footprint(x, y) for footprint in footprints], axis=0))
 
-    return Field(x, y, fine, frame, min(each.separation for each in footprints), observed)
+    return Field(x, y, fine, frame, min(each.separation for each in footprints), observed, pixel)
 
 
 def _mask_facts(ledger: Ledger) -> dict[str, Any] | None:

@@ -14,9 +14,9 @@ from lensframe.errors import InputError
 from lensframe.executor import Executor
 from lensframe.numerics.crossvalidation import held_out_losses
 from lensframe.numerics.fitting import Solution
-from lensframe.numerics.uncertainty import noise_response
-from lensframe.pipeline import Pipeline
-from lensframe.progress import Progress
+from lensframe.numerics.uncertainty import degrees_of_freedom
+from lensframe.run.pipeline import Pipeline
+from lensframe.run.progress import Progress
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def try_regularizers(
     tick = progress.counter("Regularizers fitted", len(regularizers))
     outcomes = executor.map(partial(_try, pipeline), regularizers, on_done=tick)
     failed = {r.name: o.error for r, o in zip(regularizers, outcomes, strict=True) if o.error}
-    done = [outcome.value for outcome in outcomes if outcome.error is None]
+    done = [outcome.unwrap() for outcome in outcomes if outcome.ok]
     if not done:
         raise InputError(f"No regularizer could be fitted. {next(iter(failed.values()))}")
     return Trials(sorted(done, key=lambda trial: trial.losses.sum()), failed)
@@ -69,5 +69,7 @@ def _try(pipeline: Pipeline, regularizer: Regularizer) -> Trial:
     solution = pipeline.solve(regularizer)
     seconds, solver = time.perf_counter() - started, pipeline.solver()
     losses = held_out_losses(solution.fit, solver)
-    noise = noise_response(solution.fit, solver, np.random.default_rng(pipeline.scene.config.seed))
-    return Trial(regularizer, solution, losses, noise.degrees_of_freedom, seconds)
+    freedom = degrees_of_freedom(
+        solution.fit, solver, np.random.default_rng(pipeline.scene.config.seed)
+    )
+    return Trial(regularizer, solution, losses, freedom, seconds)

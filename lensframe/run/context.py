@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lensframe.arrays import Booleans, Floats
-from lensframe.config import RunConfig
 from lensframe.cosmology import Distances
 from lensframe.errors import InputError, suggest
 from lensframe.frame import Frame
@@ -19,10 +18,11 @@ from lensframe.inputs.options import CatalogOptions
 from lensframe.inputs.raw import RawTable
 from lensframe.inputs.tables import read_table
 from lensframe.numerics.conventions import check_signs
-from lensframe.numerics.field import Region
+from lensframe.numerics.field import Bounds, Region
 from lensframe.numerics.footprint import Footprint, find_footprint
 from lensframe.numerics.sources import Sources
-from lensframe.redshifts import sources_of
+from lensframe.run.config import RunConfig
+from lensframe.run.redshifts import sources_of
 
 MASKED = "masked"
 _LEAST_GALAXIES = 10
@@ -157,10 +157,15 @@ class Context:
         catalog = read_images(options.file, options, ledger.frame, ledger.config.center)
         return self._entered(catalog, True)
 
-    def footprint(self, galaxies: Catalog | None = None) -> Footprint | None:
-        """The area that these galaxies cover. Default: the first term's, if one has read any."""
-        galaxies = galaxies or next(iter(self._ledger.galaxies.values()), None)
-        return None if galaxies is None else self._ledger.footprint(galaxies)
+    def footprint(self, galaxies: Catalog) -> Footprint:
+        """The area that these galaxies cover."""
+        return self._ledger.footprint(galaxies)
+
+    @property
+    def galaxy_bounds(self) -> Bounds | None:
+        """Left, right, bottom and top of the galaxies that other terms have read, if any have."""
+        first = next(iter(self._ledger.galaxies.values()), None)
+        return None if first is None else self.footprint(first).bounds
 
     def sources(self, galaxies: Catalog, individually: bool = True) -> Sources:
         """Efficiencies from the z column, with the run's stand-in where it has no value.

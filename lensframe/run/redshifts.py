@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from lensframe.arrays import Floats
-from lensframe.config import RunConfig
 from lensframe.errors import InputError
 from lensframe.inputs.catalog import Catalog
 from lensframe.inputs.options import CatalogOptions
 from lensframe.inputs.roles import Roles
 from lensframe.inputs.tables import read_table
 from lensframe.numerics.sources import Sources
+from lensframe.run.config import RunConfig
 
 _LEAST_KNOWN = 20
 
@@ -23,7 +23,8 @@ def sources_of(
         return Sources(np.ones(len(catalog)))
     z = catalog["z"] if "z" in catalog else np.full(len(catalog), np.nan)
     unknown = np.isnan(z)
-    stand_ins, weights = np.empty(0), np.empty(0)
+    stand_ins: Floats = np.empty(0)
+    weights: Floats = np.empty(0)
     if unknown.any():
         stand_ins, weights = _stand_ins(catalog.name, z, config, warn)
     if not individually:
@@ -73,7 +74,7 @@ def _read_distribution(config: RunConfig) -> tuple[Floats, Floats]:
                 "A sample of redshifts has the column z alone."
             )
         z = z[z > 0]
-        weights = np.ones(len(z))
+        weights: Floats = np.ones(len(z))
     else:
         order = np.argsort(z)
         z, weights = z[order], table.numbers(density)[order]

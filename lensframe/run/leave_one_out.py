@@ -12,8 +12,8 @@ from lensframe.executor import Executor
 from lensframe.numerics.sampling import Raster
 from lensframe.numerics.solver import LOOSE, Fit, Solver
 from lensframe.numerics.uncertainty import refit
-from lensframe.progress import Progress
 from lensframe.results.result import Result
+from lensframe.run.progress import Progress
 
 _TABLE = "images"
 
@@ -30,7 +30,7 @@ def with_left_out(
         on_done=progress.counter("Leaving out a system", len(systems)),
     )
     warnings = [f"A leave-one-out fit failed: {o.error}" for o in outcomes if o.error is not None]
-    parts = [outcome.value for outcome in outcomes if outcome.error is None]
+    parts = [outcome.unwrap() for outcome in outcomes if outcome.ok]
     summary: dict[str, Any] = {**result.summary, "warnings": [*result.warnings, *warnings]}
     if not parts:
         return replace(result, summary=summary)

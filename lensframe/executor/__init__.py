@@ -4,9 +4,9 @@ import uuid
 from collections.abc import Callable, Iterable
 from typing import Any, Self, TypeVar
 
-from lensframe._tasks import Outcome, attempt, in_task, pack
-from lensframe._workers import DaskWorkers, LocalWorkers
 from lensframe.errors import InputError
+from lensframe.executor.tasks import Outcome, attempt, in_task, pack
+from lensframe.executor.workers import DaskWorkers, LocalWorkers
 
 __all__ = ["Executor", "Outcome"]
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from lensframe.contracts.lensing import Lensing
 from lensframe.contracts.term import LikelihoodTerm
-from lensframe.error_bars import ErrorBars
 from lensframe.numerics.fitting import Solution
 from lensframe.numerics.maps import Maps
 from lensframe.numerics.sampling import Raster
 from lensframe.numerics.sheet import EMPTIEST_FRACTION
 from lensframe.results.result import Result
-from lensframe.scene import Scene
+from lensframe.run.error_bars import ErrorBars
+from lensframe.run.scene import Scene
 
 _POOR_FIT = 1.5
 
@@ -33,8 +33,8 @@ def add_report(
     tables.update(report.tables)
     if goodness > _POOR_FIT + 5 / np.sqrt(term.count):
         summary["warnings"].append(
-            f"Term '{term.name}' is fitted poorly (goodness of fit {goodness:.2f}, where about 1 is "
-            "expected). Its errors may be too small, or the weight too large."
+            f"Term '{term.name}' is fitted poorly (goodness of fit {goodness:.2f}, where about 1 "
+            "is expected). Its errors may be too small, or the weight too large."
         )
 
 
@@ -111,8 +111,8 @@ def _normalisation(scene: Scene, solution: Solution, maps: Maps) -> dict[str, An
         description = f"The mass sheet is fitted to the data of: {fixing}."
     elif given is None:
         description = (
-            "The normalisation is assumed: no data fix the level of the whole field, so κ is set to 0 where "
-            f"{EMPTIEST_FRACTION:.0%} of the area lies lower."
+            "The normalisation is assumed: no data fix the level of the whole field, so κ is "
+            f"set to 0 where {EMPTIEST_FRACTION:.0%} of the area lies lower."
         )
     else:
         description = f"The normalisation is assumed: the mean κ is set to {given:g}, as given."

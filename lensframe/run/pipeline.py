@@ -1,27 +1,28 @@
 """The stages of a run, which `run`, `auto` and `compare` put together in different ways."""
 
+import copy
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 from threadpoolctl import threadpool_limits
 
-from lensframe.composition import Composition
 from lensframe.contracts.regularizer import Regularizer
-from lensframe.error_bars import error_bars
 from lensframe.errors import InputError
 from lensframe.executor import Executor
-from lensframe.finishing import assemble
-from lensframe.leave_one_out import with_left_out
 from lensframe.numerics.fitting import Solution, solve
 from lensframe.numerics.problem import Problem
 from lensframe.numerics.solver import Solver
-from lensframe.progress import Progress
-from lensframe.rescaling import rescaled
 from lensframe.results.apertures import parse_aperture
 from lensframe.results.measurements import measured
 from lensframe.results.result import Result
-from lensframe.scene import build_scene
+from lensframe.run.composition import Composition
+from lensframe.run.error_bars import error_bars
+from lensframe.run.finishing import assemble
+from lensframe.run.leave_one_out import with_left_out
+from lensframe.run.progress import Progress
+from lensframe.run.rescaling import rescaled
+from lensframe.run.scene import build_scene
 
 
 def one_thread() -> AbstractContextManager[Any]:
@@ -42,6 +43,12 @@ class Pipeline:
         for aperture in apertures:
             aperture.check(scene.frame, config.distances)
 
+    def without_errors(self) -> Self:
+        plain = copy.copy(self)
+        extras = {"errors": "none", "b_mode": False, "leave_one_out": False}
+        plain.scene = replace(self.scene, config=self.scene.config.model_copy(update=extras))
+        return plain
+
     def solver(self, progress: Progress | None = None) -> Solver:
         options = self.scene.config.solver
         on_step = progress.counter("Fitting, Newton step") if progress else None
@@ -51,7 +58,8 @@ class Pipeline:
         scene, regularizer = self.scene, regularizer.replace()
         if (mean := scene.config.mean_kappa) is not None and mean >= scene.pivot:
             raise InputError(
-                f"mean_kappa = {mean} is critical for these sources. It must be below {scene.pivot:.2f}."
+                f"mean_kappa = {mean} is critical for these sources. "
+                f"It must be below {scene.pivot:.2f}."
             )
         regularizer.setup(scene.geometry)
         problem = Problem.of(scene.geometry, scene.terms, regularizer, scene.pivot)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from lensframe.arrays import Floats
-from lensframe.config import RunConfig, SolverOptions
 from lensframe.errors import InputError
 from lensframe.executor import Executor
 from lensframe.numerics import uncertainty
 from lensframe.numerics.fitting import Solution
 from lensframe.numerics.solver import LOOSE, Fit, Solver
-from lensframe.progress import Progress
+from lensframe.run.config import RunConfig, SolverOptions
+from lensframe.run.progress import Progress
 
 _MOST_NODES_BY_DEFAULT = 20_000
 
@@ -50,11 +50,9 @@ def error_bars(
             found.samples += np.outer(
                 draw_rng.normal(size=len(found.samples)), solution.sheet_swing
             )
-        noise = uncertainty.noise_response(fit, solver, noise_rng)
-        excess = sheets.kappa @ fit.unknowns - (sheets.mean @ fit.unknowns)[geometry.piece]
-        found.significance = excess / noise.sigma
         found.facts["errors"] = {"method": method, "samples": len(found.samples)}
-        found.facts["effective_dof"] = noise.degrees_of_freedom
+        found.facts["effective_dof"] = uncertainty.degrees_of_freedom(fit, solver, noise_rng)
+        found.significance = uncertainty.significance(fit, solver, noise_rng)
 
     if method != "none" if config.b_mode is None else config.b_mode:
         progress("Fitting the B mode")
@@ -77,7 +75,7 @@ def _refitted(
     seeds = np.random.SeedSequence([config.seed, 1]).spawn(config.samples)
     member = partial(_member, fit, method, config.solver)
     outcomes = executor.map(member, seeds, on_done=progress.counter(method, len(seeds)))
-    samples = [outcome.value for outcome in outcomes if outcome.error is None]
+    samples = [outcome.unwrap() for outcome in outcomes if outcome.ok]
     if errors := [outcome.error for outcome in outcomes if outcome.error is not None]:
         if len(samples) < 2:
             raise InputError(f"No errors could be drawn by {method}. {errors[0]}")

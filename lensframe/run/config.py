@@ -3,25 +3,25 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from lensframe.cosmology import HIGHEST_REDSHIFT, Distances
 from lensframe.errors import InputError
 from lensframe.inputs.options import CatalogOptions, MaskOptions
 from lensframe.options import Options, Source, comma_list
-from lensframe.registry import Registry
 
 Redshift: TypeAlias = Annotated[float, Field(gt=0, le=HIGHEST_REDSHIFT)]
 Declination: TypeAlias = Annotated[float, Field(ge=-90, le=90)]
 
 AUTO = "auto"
+DEFAULT_TERM = "shear"
 CATALOG_SHORTHANDS = tuple(name for name in CatalogOptions.model_fields if name != "file")
 
 
 class SolverOptions(Options):
-    tolerance: float = Field(1e-3, gt=0, le=1)
+    tolerance: float = Field(default=1e-3, gt=0, le=1)
     """Converged once a Newton step would gain less than this in χ², per 2000 unknowns."""
-    max_steps: int = Field(200, ge=1)
+    max_steps: int = Field(default=200, ge=1)
     """The most Newton steps in one minimisation."""
 
 
@@ -141,29 +141,17 @@ def nested(key: str, value: Any) -> dict[str, Any]:
     return {first: nested(rest, value) if rest else value}
 
 
-def json_schema(registry: Registry) -> dict[str, Any]:
-    """The schema of a config file, with the options of every registered plugin."""
-
-    def choice(kind: str, *others: type[Options]) -> Any:
-        models: list[Any] = list(others)
-        for name, plugin in registry.classes[kind].items():
-            label = (Literal[name], name)  # type: ignore[valid-type]
-            models.append(create_model(f"{kind}.{name}", __base__=plugin.Config, name=label))
-        union: Any = str
-        for model in models:
-            union |= model
-        return union | None, None
-
-    terms: dict[str, Any] = {
-        name: (create_model(f"term.{name}", __base__=plugin.Config) | None, None)
-        for name, plugin in registry.classes["term"].items()
-    }
-    return create_model(
-        "lensframe",
-        __base__=RunConfig,
-        terms=(create_model("terms", __base__=Options, **terms) | list[str] | None, None),
-        regularizer=choice(
-            "regularizer", create_model(AUTO, __base__=Options, name=Literal["auto"])
-        ),
-        geometry=choice("geometry"),
-    ).model_json_schema()
+def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Changes win. A list of terms, or another plugin's name, discards what it replaces."""
+    listed = isinstance(changes.get("terms"), str | list | tuple)
+    settings, changes = spelled_out(settings), spelled_out(changes)
+    if "terms" in changes and not listed and "terms" not in settings and "catalog" in settings:
+        settings["terms"] = {DEFAULT_TERM: {}}  # an option for one term keeps the default one
+    if listed:
+        kept = settings.get("terms", {})
+        settings["terms"] = {name: kept.get(name, {}) for name in changes["terms"]}
+    for kind in ("regularizer", "geometry"):
+        old, new = settings.get(kind, {}), changes.get(kind, {})
+        if isinstance(new, dict) and "name" in new and new["name"] != old.get("name", new["name"]):
+            settings[kind] = {key: old[key] for key in ("pixel",) if key in old}
+    return merged(settings, changes)

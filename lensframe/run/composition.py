@@ -1,10 +1,9 @@
 """From names, classes and objects to validated plugins and a validated config."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, cast
 
-from lensframe.config import AUTO, RunConfig, merged, spelled_out
 from lensframe.contracts.geometry import Geometry
 from lensframe.contracts.plugin import Plugin
 from lensframe.contracts.regularizer import Regularizer
@@ -12,8 +11,9 @@ from lensframe.contracts.term import LikelihoodTerm
 from lensframe.errors import InputError
 from lensframe.options import Options, comma_list
 from lensframe.registry import KINDS, ExtraPlugin, Registry
+from lensframe.run.config import AUTO, DEFAULT_TERM, RunConfig, merged, spelled_out
 
-DEFAULT_TERM, IMAGE_TERM = "shear", "images"
+IMAGE_TERM = "images"
 # For galaxies alone, and with points that need a fine grid. Entropy flattens a cluster's core.
 DEFAULT_REGULARIZERS = ("entropy", "log-curvature")
 DEFAULT_GEOMETRIES = ("mask", "graded")
@@ -67,15 +67,36 @@ class Composition:
             config, terms, regularizer, build("geometry", name, options, "geometry"), registry
         )
 
-    def all_regularizers(self) -> list[Regularizer]:
-        """Every registered one that needs no option, and the run's own with its options."""
+    def regularizers(self, chosen: Sequence[Any] | None = None) -> list[Regularizer]:
+        """The chosen ones; or the run's own, and all with a free weight that need no option."""
+        if chosen is not None:
+            return self._chosen(chosen)
         found = {
             name: cast(Regularizer, plugin())
             for name, plugin in sorted(self.registry.classes["regularizer"].items())
             if not any(field.is_required() for field in plugin.Config.model_fields.values())
+            if getattr(plugin, "weight", None) is None
         }
         if self.regularizer is not None:
             found[self.regularizer.name] = self.regularizer
+        return list(found.values())
+
+    def _chosen(self, chosen: Sequence[Any]) -> list[Regularizer]:
+        found: dict[str, Regularizer] = {}
+        for given in chosen:
+            if isinstance(given, str):
+                own = self.regularizer is not None and self.regularizer.name == given
+                given = self.regularizer if own else self.registry.find("regularizer", given)
+            made = given() if isinstance(given, type) else given
+            if not isinstance(made, Regularizer):
+                raise InputError(f"{given!r} is not a regularizer or the name of one.")
+            if made.name in found:
+                raise InputError(
+                    f"Two regularizers are called '{made.name}'. Give one another `name`."
+                )
+            found[made.name] = made
+        if not found:
+            raise InputError("Name at least one regularizer to compare.")
         return list(found.values())
 
     def recorded(self, regularizer: Regularizer | None) -> dict[str, Any]:

@@ -1,0 +1,174 @@
+"""The commands that fit real data."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
+
+import typer
+
+from lensframe.cli import console
+from lensframe.cli.flags import (
+    Out,
+    Overwrite,
+    Plugins,
+    Quiet,
+    Scheduler,
+    Workers,
+    with_config_flags,
+)
+from lensframe.errors import InputError
+from lensframe.files import check_writable
+
+if TYPE_CHECKING:
+    from lensframe import Reconstruction, Result
+
+Changes: TypeAlias = list[tuple[str, Any]]
+Input = Annotated[
+    Path | None, typer.Argument(metavar="[CATALOG | CONFIG.toml]", show_default=False)
+]
+
+
+@with_config_flags
+def reconstruct(
+    source: Input = None,
+    *,
+    out: Out,
+    changes: Changes,
+    plugin: Plugins = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Fit a mass map to a catalogue, to multiple images, or as a config says."""
+    from lensframe.executor import Executor
+    from lensframe.results.saving import OUTPUT_FILES
+
+    check_writable([out / name for name in OUTPUT_FILES], overwrite)
+    reconstruction = _compose(source, changes, plugin)
+    with Executor(workers, scheduler) as executor, console.progress(quiet) as progress:
+        result = reconstruction.run(executor, progress)
+        result.save(out, overwrite)
+    conclude(result, out, quiet)
+
+
+@with_config_flags
+def compare(
+    source: Input = None,
+    *,
+    out: Out,
+    changes: Changes,
+    regularizers: Annotated[
+        str | None, typer.Option(metavar="NAME,…", help="Default: all.")
+    ] = None,
+    truth: Annotated[Path | None, typer.Option(metavar="FITS", help="The true κ.")] = None,
+    plugin: Plugins = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Fit every regularizer at its best weight, beside the direct methods."""
+    from lensframe.executor import Executor
+    from lensframe.options import comma_list
+    from lensframe.studies import comparison, comparison_files
+
+    check_writable([out / name for name in comparison_files.OUTPUT_FILES], overwrite)
+    reconstruction = _compose(source, changes, plugin)
+    with Executor(workers, scheduler) as executor, console.progress(quiet) as progress:
+        found = comparison.compare(
+            reconstruction, comma_list(regularizers), truth, executor, progress
+        )
+        found.save(out, overwrite)
+    if not quiet:
+        shown = {k: v for k, v in comparison_files.COLUMNS.items() if k in found.table[0]}
+        console.table(list(shown.values()), [map(row.get, shown) for row in found.table])
+    best = found.results[found.best]
+    console.warn(text for text in found.warnings if text not in best.warnings)
+    conclude(best, out, quiet)
+
+
+@with_config_flags
+def batch(
+    sources: Annotated[list[Path], typer.Argument(metavar="CATALOG|CONFIG.toml…")],
+    *,
+    out: Out,
+    changes: Changes,
+    plugin: Plugins = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Fit many clusters, each into a folder of its own. Run it again to resume."""
+    from lensframe.executor import Executor
+    from lensframe.studies.batch import DONE, KEPT, run_batch
+
+    members, states = {}, {}
+    for name, source in _member_names(sources).items():
+        try:
+            members[name] = _compose(source, changes, plugin)
+        except InputError as error:
+            if len(states) + 1 == len(sources):
+                raise
+            states[name] = f"failed: {error}"
+    check_writable([out / "member"], overwrite=True)
+    with Executor(workers, scheduler) as executor, console.progress(quiet) as progress:
+        states |= run_batch(members, out, executor, overwrite, progress)
+    faults = [f"{name}: {state}" for name, state in states.items() if state not in (DONE, KEPT)]
+    if not quiet:
+        console.table(("member", "state"), [(n, s.partition(":")[0]) for n, s in states.items()])
+    console.warn(faults)
+    raise typer.Exit(1 if faults else 0)
+
+
+@with_config_flags
+def rescale(
+    earlier: Annotated[Path, typer.Argument(metavar="RESULT.fits")],
+    source: Input = None,
+    *,
+    out: Out,
+    changes: Changes,
+    plugin: Plugins = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Fix the mass sheet of a finished map with sizes, counts or other magnifications."""
+    from lensframe import Result
+
+    result = _compose(source, changes, plugin).rescale(Result.load(earlier))
+    result.save(out, overwrite)
+    conclude(result, out, quiet)
+
+
+def conclude(result: "Result", out: Path, quiet: bool) -> None:
+    if not quiet:
+        console.describe(result.summary)
+        print(f"Wrote {out}. Open {out / 'report.html'}.")
+    console.warn(result.warnings)
+    if not result.converged:
+        raise typer.Exit(1)
+
+
+def _compose(source: Path | None, changes: Changes, plugins: list[Path] | None) -> "Reconstruction":
+    from lensframe import Reconstruction
+    from lensframe.run.config import nested
+
+    config: Path | dict[str, Any] = {"catalog": source}
+    if source is not None and source.suffix.lower() == ".toml":
+        config = source
+    elif source is None and not any(
+        key.startswith(("images", "terms", "catalog")) for key, _ in changes
+    ):
+        raise InputError("There is nothing to fit. Name a catalogue or a config, or give --images.")
+    return Reconstruction.from_config(config, plugins or (), *(nested(*pair) for pair in changes))
+
+
+def _member_names(sources: list[Path]) -> dict[str, Path]:
+    """By the file's name or, where those repeat, by its folder's too."""
+    for naming in (lambda p: p.stem, lambda p: f"{p.absolute().parent.name}-{p.stem}"):
+        names = {naming(source): source for source in sources}
+        if len(names) == len(sources):
+            return names
+    raise InputError(
+        "Two members of the batch would share a folder. Give the files distinct names."
+    )

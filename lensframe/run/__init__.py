@@ -1,0 +1,1 @@
+"""One run, stage by stage: config, data, fit, errors and result."""

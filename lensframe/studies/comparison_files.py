@@ -1,0 +1,92 @@
+"""The table, pictures and report of a comparison."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lensframe.arrays import Floats
+from lensframe.files import atomic, check_writable
+from lensframe.results import saving
+from lensframe.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+OWN_FILES = ("comparison.csv", "comparison.json", "maps.png", "weights.png")
+OUTPUT_FILES = (*saving.OUTPUT_FILES, *OWN_FILES)
+COLUMNS = {
+    "method": "method",
+    "weight": "weight",
+    "held_out_excess": "held-out loss above the best",
+    "held_out_excess_error": "±",
+    "goodness_of_fit": "goodness of fit",
+    "effective_dof": "effective dof",
+    "seconds": "seconds",
+    "rms": "rms error",
+    "peak": "peak recovered",
+    "mass": "mass ratio",
+}
+
+
+def save(
+    table: Sequence[Mapping[str, Any]],
+    results: Mapping[str, Result],
+    best: str,
+    maps: Mapping[str, Floats],
+    warnings: Sequence[str],
+    folder: Path,
+    overwrite: bool,
+) -> None:
+    from lensframe.results import pages
+    from lensframe.results.figures import caveats
+    from lensframe.studies.panels import map_panels
+
+    check_writable([folder / name for name in OUTPUT_FILES], overwrite)
+    panels, curves = pages.png(map_panels(results[best], maps)), pages.png(_curves(table, results))
+    shown = [key for key in COLUMNS if any(key in row for row in table)]
+    overview = pages.section(
+        "Comparison",
+        pages.warning_list([*caveats(results[best]), *warnings]),
+        pages.table([COLUMNS[key] for key in shown], [map(row.get, shown) for row in table]),
+        pages.tag(
+            "p",
+            "The loss is the negative log-likelihood of data that a fit has not seen. A difference "
+            "below twice its error means little. Direct methods have no likelihood.",
+        ),
+        pages.embedded_figure(panels, "Every method, on one colour scale."),
+        pages.embedded_figure(curves, "Held-out loss against the weight."),
+        pages.tag("p", f"The rest of this page describes the best fit: {best}."),
+    )
+    stream = io.StringIO()
+    writer = csv.DictWriter(stream, list(dict.fromkeys(key for row in table for key in row)))
+    writer.writeheader()
+    writer.writerows(table)
+    record = saving.json_text({"best": best, "methods": table, "warnings": warnings})
+    contents = (
+        stream.getvalue().encode(),
+        record.encode(errors="backslashreplace"),
+        panels,
+        curves,
+    )
+    saving.save(results[best], folder, overwrite, overview)
+    for name, content in zip(OWN_FILES, contents, strict=True):
+        with atomic(folder / name, overwrite) as scratch:
+            scratch.write_bytes(content)
+
+
+def _curves(table: Sequence[Mapping[str, Any]], results: Mapping[str, Result]) -> "Figure":
+    from matplotlib.figure import Figure
+
+    figure = Figure((7.5, 4.5), 130, layout="constrained")
+    ax = figure.subplots()
+    for name, result in results.items():
+        if (curve := result.tables.get("weight_curve")) is not None:
+            excess = curve["score"] - table[0]["held_out_nll"]
+            ax.plot(curve["weight"] / result.summary["weight"], excess, "o-", ms=4, label=name)
+    ax.set(xscale="log", xlabel="weight / chosen weight", ylabel="held-out loss above the best")
+    ax.set_yscale("symlog", linthresh=10)
+    if ax.lines:
+        figure.legend(loc="outside right upper", frameon=False)
+    return figure
