@@ -44,8 +44,8 @@ def table(header: Sequence[str], rows: Iterable[Iterable[Any]], title: str | Non
     from rich.text import Text
 
     shown = Table(box=box.SIMPLE_HEAD, title=title, title_justify="left", pad_edge=False)
-    for name in header:
-        shown.add_column(name, overflow="fold")
+    for index, name in enumerate(header):
+        shown.add_column(name, overflow="fold", no_wrap=index == 0)
     for row in rows:
         shown.add_row(*(Text(_cell(value)) for value in row))
     Console(width=None if sys.stdout.isatty() else 130).print(shown)
@@ -65,12 +65,13 @@ def describe(summary: Mapping[str, Any]) -> None:
     for name, term in summary["terms"].items():
         dropped = "".join(f"; {n} dropped: {why}" for why, n in term["dropped"].items())
         print(
-            f"  {name}: {term['count']} data, goodness of fit {term['goodness_of_fit']:.2f}{dropped}"
+            f"  {name}: {term['count']} data, "
+            f"goodness of fit {term['goodness_of_fit']:.2f}{dropped}"
         )
     if mask := summary["mask"]:
         print(
             f"The mask removes {mask['galaxies_removed']} galaxies and "
-            f"{mask['area_removed_arcmin2']:.3g} arcmin² ({mask['fraction_removed']:.0%} of the box)."
+            f"{mask['area_removed_arcmin2']:.3g} arcmin² ({mask['fraction_removed']:.0%} of all)."
         )
     print(f"κ refers to {summary['kappa_refers_to']}. {summary['normalisation']['description']}")
     for peak in summary["peaks"][:3]:

@@ -103,7 +103,8 @@ def batch(
     from lensframe.executor import Executor
     from lensframe.studies.batch import DONE, KEPT, run_batch
 
-    members, states = {}, {}
+    members = {}
+    states: dict[str, str] = {}
     for name, source in _member_names(sources).items():
         try:
             members[name] = _compose(source, changes, plugin)

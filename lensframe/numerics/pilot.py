@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lensframe.arrays import Floats
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.numerics.problem import Problem
 from lensframe.numerics.smoothness import smoothly
