@@ -7,6 +7,8 @@ import numpy as np
 
 from lensframe.arrays import Booleans, Floats
 from lensframe.contracts.regularizer import Regularizer
+from lensframe.numerics.branches import guided_start, may_be_critical
+from lensframe.numerics.crossvalidation import held_out_losses
 from lensframe.numerics.pilot import Pilot
 from lensframe.numerics.problem import Problem, State
 from lensframe.numerics.sheet_search import search_sheet
@@ -46,11 +48,15 @@ def solve(problem: Problem, weight: Weight, mean_kappa: float | None, solver: So
     # Only now: softened terms may mistake a smaller λ for a better fit.
     strict = problem.pieces_of(link for link in problem.links if link.term.must_fit)
     fit = Fit(fit.problem.replace(free_sheet=constrained & ~strict), fit.unknowns, False)
-    search = None
-    if weight == "discrepancy":
-        search = match_discrepancy(fit, solver)
-    elif weight == "cv":
-        search = _best_setting(fit, regularizer, pilot, solver)
+    search = _search(fit, weight, solver)
+    fit = search.fit if search else fit
+    if not strict.any() and may_be_critical(fit.problem, fit.unknowns):
+        start = guided_start(fit.problem, fit.unknowns, pilot, solver)
+        other = solver.minimise(fit.problem, start, LOOSE)
+        if _predicts_better(other, fit, solver):
+            fit, search = other, _search(other, weight, solver)
+    if search and weight == "cv":
+        search = _best_setting(search, regularizer, pilot, solver)
     fit = search.fit if search else fit
 
     # Near-exact data fix the sheet only together with other data, and yield to a given mean.
@@ -82,9 +88,23 @@ def _through_stages(problem: Problem, start: Floats, solver: Solver, may_relax: 
     raise RuntimeError(f"A term's tightened() did not return None in {_MOST_STAGES} stages.")
 
 
-def _best_setting(fit: Fit, regularizer: Regularizer, pilot: Pilot, solver: Solver) -> Search:
-    """Cross-validate the weight, then the regularizer's alternatives until one does better."""
-    best = cross_validate(fit, solver)
+def _search(fit: Fit, weight: Weight, solver: Solver) -> Search | None:
+    if not isinstance(weight, str):
+        return None
+    return (cross_validate if weight == "cv" else match_discrepancy)(fit, solver)
+
+
+def _predicts_better(one: Fit, other: Fit, solver: Solver) -> bool:
+    """Two minima can cost the same, and yet a false one predicts galaxies far worse."""
+    losses = []
+    for fit in (other, one):
+        solver.forget()
+        losses.append(held_out_losses(fit, solver).sum())
+    return bool(losses[1] < losses[0])
+
+
+def _best_setting(best: Search, regularizer: Regularizer, pilot: Pilot, solver: Solver) -> Search:
+    """Cross-validate the regularizer's alternatives until one does better."""
     for alternative in regularizer.alternatives():
         before = best.fit.problem
         problem = pilot.pose(before, alternative)

@@ -18,7 +18,7 @@ _HIGHEST_WORKING_MEAN = 0.7
 class Pilot:
     def __init__(self, problem: Problem, solver: Solver, mean: float | None = None) -> None:
         sheets = problem.sheets
-        start = _START_MEAN * sheets.pivot if mean is None else mean
+        start = _START_MEAN * sheets.pivot
         self._plain = plain = smoothly(problem, start)
         unknowns = plain.flat(start)
         natural: Floats = np.zeros(sheets.count)

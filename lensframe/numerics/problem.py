@@ -56,7 +56,7 @@ class Problem:
             first = links[-1].own.stop
         sheets = Sheets(geometry, pivot, size)
         held = np.zeros(sheets.count, bool)
-        edge = _edge_prior(geometry, size)
+        edge = _edge_prior(geometry, size) / pivot**2
         return cls(geometry, tuple(links), parameters, sheets, edge, regularizer, 1.0, 0.1, held)
 
     def replace(self, **changes: Any) -> Self:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lensframe.arrays import Floats, Integers
-from lensframe.results.record import Record
+from lensframe.results.record import Record, kappa_error
 
 LEAST_PROMINENCE = 0.05
 """The rise above the saddle to higher ground, as a share of the main peak's above the median."""
@@ -32,7 +32,8 @@ class Peak(NamedTuple):
 def find_peaks(record: Record) -> list[Peak]:
     """Highest first. A ripple on a slope is no peak, nor is an insignificant rise to the edge.
 
-    Where the significance is known, all but the highest must reach `LEAST_SIGNIFICANCE`.
+    Where the significance is known, all but the highest must reach `LEAST_SIGNIFICANCE`,
+    and stand σ(κ) above their saddle.
     """
     maps = record.maps
     kappa = np.where(maps.piece >= 0, maps.kappa, -np.inf)
@@ -45,10 +46,12 @@ def find_peaks(record: Record) -> list[Peak]:
         return []
     floor = np.quantile(kappa, 0.5, weights=maps.area, method="inverted_cdf")
     least = max(LEAST_PROMINENCE * (kappa.flat[summits[0][0]] - floor), 1e-9)
+    sigma = kappa_error(record)
     peaks = [
         _peak(record, *divmod(top, maps.xs.size), not interior[top])
         for top, rise in summits
         if min(rise, kappa.flat[top] - floor) >= least
+        if sigma is None or rise >= sigma.flat[top]
     ]
     return peaks[:1] + [
         p for p in peaks[1:] if p.significance is None or p.significance >= LEAST_SIGNIFICANCE

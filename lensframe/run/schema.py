@@ -12,7 +12,7 @@ from lensframe.run.config import AUTO, RunConfig
 def json_schema(registry: Registry) -> dict[str, Any]:
     """With the options of every registered plugin."""
     terms = {
-        name: (_model(f"term.{name}", plugin.Config) | None, None)
+        name: (_model(f"{name} term", plugin.Config) | None, None)
         for name, plugin in registry.classes["term"].items()
     }
     automatic = _model(AUTO, Options, name=Literal["auto"])
@@ -34,5 +34,5 @@ def _choice(registry: Registry, kind: str) -> Any:
     """A plugin's name alone, or its name and options."""
     union: Any = str
     for name, plugin in registry.classes[kind].items():
-        union |= _model(f"{kind}.{name}", plugin.Config, name=(Literal[name], name))
+        union |= _model(f"{name} {kind}", plugin.Config, name=(Literal[name], name))
     return union

@@ -1,0 +1,74 @@
+"""A start on the right side of the critical curve.
+
+Galaxies cannot tell g from 1/g*. A map that grows from a flat start explains those inside a
+critical curve as if they lay outside, and stays in that false minimum. So the core's data are set
+aside, the outskirts say how much mass it holds, and the data return from the outside in.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from lensframe.arrays import Floats, Sparse
+from lensframe.contracts.geometry import Geometry
+from lensframe.contracts.regularizer import Regularizer
+from lensframe.numerics.pilot import Pilot
+from lensframe.numerics.problem import Problem
+from lensframe.numerics.solver import LOOSE, Solver
+
+# Levels of κ + |γ|, which is 1 on the tangential critical curve, with the emptiest part at κ = 0.
+_NEARLY_CRITICAL = 0.72
+_SET_ASIDE = (0.65, 0.85, np.inf)
+_SUPPLENESS = 0.04
+"""The guide's weight over the pilot's: a compact core must be able to rise."""
+
+
+class _Guide(Regularizer):
+    """A thin plate in ln κ, which carries the outer slope on into the core."""
+
+    needs_positive = True
+    headroom = 1.3
+
+    def setup(self, geometry: Geometry) -> None:
+        second = geometry.differences(2)
+        self._matrix = (second.T @ second).tocsr()
+
+    def value(self, kappa: Floats) -> float:
+        return float(np.log(kappa) @ (self._matrix @ np.log(kappa))) / 2
+
+    def gradient(self, kappa: Floats) -> Floats:
+        return np.asarray(self._matrix @ np.log(kappa) / kappa)
+
+    def curvature(self, kappa: Floats) -> Sparse:
+        return sparse.diags_array(1 / kappa) @ self._matrix @ sparse.diags_array(1 / kappa)
+
+
+def _focusing(problem: Problem, unknowns: Floats) -> Floats:
+    """κ + |γ| at the nodes, for a typical source."""
+    sheets = problem.sheets
+    psi = sheets.with_mean(unknowns, sheets.natural_mean(unknowns))[: problem.placed]
+    kappa, one, two = (
+        problem.geometry.node_operator(q) @ psi for q in ("kappa", "gamma1", "gamma2")
+    )
+    return np.asarray((kappa + np.hypot(one, two)) / sheets.pivot)
+
+
+def may_be_critical(problem: Problem, unknowns: Floats) -> bool:
+    return bool(_focusing(problem, unknowns).max() > _NEARLY_CRITICAL)
+
+
+def guided_start(problem: Problem, unknowns: Floats, pilot: Pilot, solver: Solver) -> Floats:
+    guide = _Guide()
+    guide.setup(problem.geometry)
+    problem = pilot.pose(problem, guide)
+    problem = problem.replace(weight=problem.weight * _SUPPLENESS)
+    for level in _SET_ASIDE:
+        focusing, links = _focusing(problem, unknowns), []
+        for link in problem.links:
+            within = problem.geometry.interpolation(link.term.x, link.term.y) @ focusing > level
+            links.append(
+                link.with_weights(link.weights * (np.bincount(link.likelihood.group, within) == 0))
+            )
+        unknowns = solver.minimise(
+            problem.replace(links=tuple(links)), unknowns, 10 * LOOSE
+        ).unknowns
+    return unknowns

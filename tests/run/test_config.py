@@ -1,0 +1,87 @@
+"""Python, TOML and objects as spellings of one config."""
+
+import numpy as np
+import pytest
+from astropy.table import Table
+from mocks import QUICK, fit, mock
+
+from lensframe import InputError, Reconstruction, Result
+from lensframe.registry import Registry
+from lensframe.run.schema import json_schema
+from lensframe_plugins import Entropy, Rectangle, Shear, Size
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"wieght": 3}, "Did you mean 'weight'"),
+        ({"regularizer": "entropie"}, "Did you mean 'entropy'"),
+        ({"terms": "shear,sise"}, "Did you mean 'size'"),
+        ({"geometry": {"pixl": 3}}, "geometry: unknown key 'pixl'. Did you mean 'pixel'"),
+        ({"terms": {"counts": {"slope": 0.5}}}, "terms.counts.density: this option is required"),
+        ({"weight": "often"}, "not a positive number, 'cv' or 'discrepancy'"),
+        ({"weight": -1}, "not a positive number"),
+        ({"pixel": "3kg"}, "not an angle"),
+        ({"z_source": 1}, "--z-lens"),
+        ({"z_lens": 1, "z_source": 0.5}, "must lie behind"),
+        ({"global_terms": "size"}, "not among the terms"),
+        ({"terms": ["shear", "shear"]}, "two are called"),
+        ({"regularizer": Shear}, "is not one"),
+        ({"terms": []}, "at least one"),
+        ({"columns": "wieght=size"}, "Did you mean 'weight'"),
+        ({"apertures": ["0,0,200kpc"]}, "z-lens"),
+        ({"geometry": "graded"}, "--images"),
+        ({"leave_one_out": True}, "--images"),
+    ],
+)
+def test_bad_options_name_the_cause(options, message):
+    with pytest.raises(InputError, match=message):
+        Reconstruction(mock().table, **options).run()
+
+
+def test_objects_names_and_toml_agree(tmp_path, monkeypatch):
+    mock().save(tmp_path)
+    (tmp_path / "run.toml").write_text(
+        'catalog = "catalog.csv"\nterms = ["shear", "size"]\nweight = 25\nerrors = "none"\n'
+        '[regularizer]\nsmoothing = 1.1\n[geometry]\nname = "rectangle"\npixel = "0.2arcmin"\n'
+    )
+    monkeypatch.chdir("/")
+    from_toml = Reconstruction.from_config(tmp_path / "run.toml")
+    plugins = {"regularizer": Entropy(smoothing=1.1), "geometry": Rectangle(pixel=12)}
+    from_objects = Reconstruction(
+        tmp_path / "catalog.csv", terms=[Shear(), Size], **plugins, **QUICK
+    )
+    assert from_toml.config == from_objects.config
+    result = from_toml.run()
+    assert np.array_equal(result.kappa, from_objects.run().kappa)
+
+    result.save(tmp_path / "out")
+    again = Reconstruction.from_config(tmp_path / "out" / "config.toml").run()
+    assert np.array_equal(again.kappa, Result.load(tmp_path / "out").kappa)
+
+
+def test_changes_override_a_config_and_discard_what_they_replace():
+    base = {"catalog": "a.csv", "regularizer": {"name": "entropy", "smoothing": 2}}
+    base["terms"] = {"shear": {"dispersion": 0.2}, "size": {}}
+    config = Reconstruction.from_config(base, terms="shear", regularizer="gradient").config
+    assert config["terms"] == {"shear": {"dispersion": 0.2}}
+    assert config["regularizer"] == {"name": "gradient"}
+    assert Reconstruction.from_config({"catalog": "a.csv"}, terms={"size": {}}).config[
+        "terms"
+    ].keys() == {"shear", "size"}
+
+
+def test_tables_go_in_wherever_files_do_and_the_config_admits_it(tmp_path):
+    expected = fit(mock().table)
+    for table in (Table(mock().table), Table(mock().table).as_array()):
+        assert np.array_equal(fit(table).kappa, expected.kappa)
+    expected.save(tmp_path)
+    with pytest.raises(InputError, match="in memory"):
+        Reconstruction.from_config(tmp_path / "config.toml")
+
+
+def test_the_schema_holds_every_plugins_options():
+    definitions = json_schema(Registry())["$defs"]
+    assert definitions["entropy_regularizer"]["properties"]["smoothing"]["default"] == 0.8
+    assert definitions["counts_term"]["required"] == ["slope", "density"]
+    assert definitions["graded_geometry"]["additionalProperties"] is False
