@@ -1,0 +1,107 @@
+"""The checks of a geometry, on mock fields or on the user's data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lensframe.contracts.geometry import Geometry
+from lensframe.reconstruction import Reconstruction
+from lensframe.run.composition import Composition
+from lensframe.run.config import DEFAULT_TERM
+from lensframe.run.context import Ledger
+from lensframe.run.scene import build_scene, read_terms
+from lensframe.testing import grid_properties as properties
+from lensframe.testing.common import check_pickling, check_purity
+from lensframe.testing.findings import Findings, require
+from lensframe.testing.specimens import HALF_SIDE, WEAK_LENS, FinePoints, galaxies
+
+_LARGEST_ERROR = 0.5
+"""Of a fitted map, relative to the rms of the true one."""
+
+
+def check_geometry(given: Geometry, settings: Mapping[str, Any], findings: Findings) -> None:
+    mocked = not {"catalog", "images", "terms"} & set(settings)
+    for name, data in (_mock_fields() if mocked else {"the given data": {}}).items():
+        findings.case = f"on {name}"
+        run = {**data, **settings, "geometry": given}
+        _check_on_field(run, mocked, findings)
+
+
+def _mock_fields() -> dict[str, dict[str, Any]]:
+    rng = np.random.default_rng(0)
+    x, y = rng.uniform(-HALF_SIDE, HALF_SIDE, (2, 900))
+    fine = FinePoints().at(*rng.uniform(-50, -10, (2, 8)))
+    common = {"terms": [DEFAULT_TERM, fine], "regularizer": "gradient", "weight": 0.3}
+    kept = (x < 20) | (y < 20)
+    return {
+        "a square field": common | {"catalog": galaxies(x, y)},
+        "an L-shaped field": common | {"catalog": galaxies(x[kept] + 25, 0.8 * y[kept])},
+    }
+
+
+def _check_on_field(run: dict[str, Any], mocked: bool, findings: Findings) -> None:
+    settings = dict(run)
+    composition = Composition.of(settings, settings.pop("plugins", ()))
+    config, terms, laid_out = composition.config, composition.terms, list[Geometry]()
+
+    def set_up() -> None:
+        laid_out.append(build_scene(config, terms, composition.geometry).geometry)
+
+    if not findings.run("setup", set_up):
+        return
+    geometry = laid_out[0]
+    if not findings.run("shapes", properties.check_shapes, geometry):
+        return
+    ready = read_terms(terms, Ledger(config))
+    x, y = (np.concatenate([getattr(term, axis) for term in ready]) for axis in "xy")
+    inside = geometry.contains(x, y)
+    points = x[inside], y[inside]
+    calls: dict[str, tuple[Any, ...]] = {
+        method: (*first, points[0].copy(), points[1].copy())
+        for method, first in (("contains", ()), ("interpolation", ()), ("operator", ("psi",)))
+    }
+    calls |= {"differences": (1,), "smooth": (geometry.x.copy(), 1.0)}
+    sound = [
+        findings.run("purity", check_purity, geometry, calls),
+        findings.run("coverage", _check_coverage, inside),
+        findings.run("interpolation", properties.check_interpolation, geometry, *points),
+        findings.run("operators", properties.check_operators, geometry, *points),
+        findings.run("areas", properties.check_areas, geometry),
+        findings.run("differences", properties.check_differences, geometry),
+        findings.run("smoothing", properties.check_smoothing, geometry),
+        findings.run("unknowns", properties.check_unknowns, geometry)
+        and findings.run("definiteness", properties.check_definiteness, geometry),
+    ]
+    findings.run("pickling", check_pickling, geometry, lambda g: g.interpolation(*points) @ g.x)
+    if all(sound):
+        findings.run("fit", _check_fit, run, mocked)
+
+
+def _check_coverage(inside: Any) -> None:
+    require(
+        inside.all(),
+        f"{np.sum(~inside)} of {len(inside)} data points lie outside the grid, and would be "
+        "dropped. Let `setup` cover every point of field.x and field.y.",
+    )
+
+
+def _check_fit(run: dict[str, Any], mocked: bool) -> None:
+    result = Reconstruction(**{"errors": "none"} | run).run()
+    require(
+        result.converged,
+        "a small fit does not converge. Avoid abrupt changes of the cell size in `setup`.",
+    )
+    if mocked:
+        x, y = run["catalog"]["x"], run["catalog"]["y"]
+        found, true = result.kappa_at(x, y), WEAK_LENS(x, y)["kappa"]
+        require(
+            np.isfinite(found).all(),
+            "the stored map leaves out some of the galaxies. Let `axes` span the whole grid.",
+        )
+        error = np.std(found - true) / np.std(true)
+        require(
+            error < _LARGEST_ERROR,
+            f"a small fit misses the true κ by {error:.0%} of its rms. Look at the operators for "
+            f"a ψ that is not quadratic; or use smaller cells, for a core of {WEAK_LENS.core:g}″.",
+        )
