@@ -46,7 +46,7 @@ class GridGeometry(Geometry):
         self._cells = np.pad(cells, 1)
         labels = np.pad(_at_corners(ndimage.label(cells, np.ones((3, 3)))[0]), 1)
         self._row, self._column = row, column = np.nonzero(labels)
-        self._node = np.full(labels.shape, -1, np.int32)
+        self._node: Integers = np.full(labels.shape, -1, np.int32)
         self._node[row, column] = np.arange(len(row))
         self.x, self.y = self._xs[column], self._ys[row]
         self.piece = labels[row, column] - 1
@@ -106,7 +106,9 @@ class GridGeometry(Geometry):
         for (i, j), gaps in (((0, 1), (left, right)), ((1, 0), (below, above))):
             triple = np.transpose([node[row + k * i, column + k * j] for k in (-1, 0, 1)])
             weights = stencils.second_difference(*gaps) * weight[:, None]
-            whole = triple.min(axis=1) >= 0
+            # Both edges must border the field: across a one-cell cut, the nodes alone exist.
+            near = [self._cells[row - a, column - b] for a, b in _CORNERS]
+            whole = (near[0] | near[1 + j]) & (near[3] | near[1 + i])
             parts.append(_rows(triple[whole], weights[whole], len(row)))
         row, column = np.nonzero(self._cells)
         width, height = np.diff(self._xs)[column], np.diff(self._ys)[row]
