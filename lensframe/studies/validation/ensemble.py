@@ -50,6 +50,8 @@ class Ensemble:
         failed = {str(seed): error for seed, error in errors.items() if error != _UNCONVERGED}
         used = len(seeds) - len(errors)
         self.tally[case] = {"used": used, "unconverged": unconverged, "failed": failed}
+        if failed:
+            self.tally[case]["traceback"] = outcomes[seeds.index(int(next(iter(failed))))].traceback
         if errors:
             first = min(errors)
             self.warnings.append(
