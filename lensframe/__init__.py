@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from lensframe.inputs.kappa_image import sample_image as sample_image
     from lensframe.inputs.masks import Mask as Mask
     from lensframe.inputs.options import CatalogOptions as CatalogOptions
-    from lensframe.numerics.field import Field as Field
+    from lensframe.numerics.field import DataField as DataField
     from lensframe.numerics.footprint import Footprint as Footprint
     from lensframe.numerics.grid import GridGeometry as GridGeometry
     from lensframe.numerics.maps import Maps as Maps
@@ -38,7 +38,7 @@ _HOMES = {
     "Comparison": "studies.comparison",
     "Context": "run.context",
     "Executor": "executor",
-    "Field": "numerics.field",
+    "DataField": "numerics.field",
     "Footprint": "numerics.footprint",
     "Geometry": "contracts.geometry",
     "GridGeometry": "numerics.grid",

@@ -36,6 +36,11 @@ def anchored(folder: Path) -> Iterator[None]:
         _FOLDER.reset(token)
 
 
+def _absolute(path: Path) -> Path:
+    """Apart from the validator, which travels to workers by value and cannot take `_FOLDER`."""
+    return Path(os.path.abspath(_FOLDER.get() / path.expanduser()))  # noqa: PTH100
+
+
 class Options(BaseModel):
     """A frozen set of options that rejects unknown keys. Field docstrings are its help text."""
 
@@ -58,9 +63,7 @@ class Options(BaseModel):
     @classmethod
     def _absolute_paths(cls, value: Any) -> Any:
         """So that the recorded config repeats the run from any folder."""
-        if isinstance(value, Path):
-            return Path(os.path.abspath(_FOLDER.get() / value.expanduser()))  # noqa: PTH100
-        return value
+        return _absolute(value) if isinstance(value, Path) else value
 
     @classmethod
     def as_mapping(cls, given: Any) -> dict[str, Any]:

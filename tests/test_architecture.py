@@ -9,14 +9,15 @@ import lensframe
 
 ROOT = Path(__file__).parents[1]
 PUBLIC = {
-    "lensframe": "Arcsec Catalog CatalogOptions Comparison Context Executor Field Footprint Geometry "
+    "lensframe": "Arcsec Catalog CatalogOptions Comparison Context DataField Executor "
+    "Footprint Geometry "
     "GridGeometry InputError Lensing LikelihoodTerm Maps Mask Options Parameter Reconstruction "
     "Regularizer Report Result compare hookimpl run_batch sample_image",
     "lensframe.arrays": "Booleans Complexes Floats Integers Sparse",
     "lensframe.simulate": "Halo HaloOptions ImageLens Lens LensSum Mock MockOptions NFW PRESETS "
     "SoftenedIsothermal simulate",
     "lensframe.strong": "match_images predict_images",
-    "lensframe.testing": "",
+    "lensframe.testing": "PluginCheckError check",
 }
 
 

@@ -229,7 +229,7 @@ def test_an_unreachable_scheduler_is_an_input_error(monkeypatch):
 
 def test_missing_dask_and_bad_counts_are_input_errors(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"lensframe\[dask\]"), Executor(scheduler="unused"):
+    with pytest.raises(InputError, match=r"dask\[distributed\]"), Executor(scheduler="unused"):
         pass
     with pytest.raises(InputError, match="workers = 0"):
         Executor(0)

@@ -9,12 +9,14 @@ from lensframe.registry import Registry
 
 PLUGIN = """
 from scipy import sparse
-from lensframe import Regularizer
+from lensframe import Options, Regularizer
 
 class {name}(Regularizer):
+    class Config(Options):
+        factor: float = 2
     def setup(self, geometry):
         first = geometry.differences(1)
-        self.matrix = 2 * first.T @ first
+        self.matrix = self.config.factor * first.T @ first
     def value(self, kappa):
         return kappa @ self.matrix @ kappa / 2
     def gradient(self, kappa):

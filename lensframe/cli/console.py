@@ -84,7 +84,10 @@ def describe(summary: Mapping[str, Any]) -> None:
         key, unit = ("mean_kappa", "mean κ") if aperture["mass"] is None else ("mass", "M☉")
         error = aperture[f"{key}_error"]
         spread = "" if error is None else f" ± {error:.2g}"
-        print(f"Within {aperture['radius_arcsec']:.1f}″: {_cell(aperture[key]) or 'no'}{spread} {unit}")
+        print(
+            f"Within {aperture['radius_arcsec']:.1f}″: "
+            f"{_cell(aperture[key]) or 'no'}{spread} {unit}"
+        )
     if summary.get("image_rms_arcsec") is not None:
         print(
             f"Image rms {summary['image_rms_arcsec']:.2f}″; {summary['images_missed']} observed "

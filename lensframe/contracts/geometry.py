@@ -9,7 +9,7 @@ from scipy import sparse
 from lensframe.arrays import Booleans, Floats, Integers, Sparse
 from lensframe.contracts.plugin import Plugin
 from lensframe.frame import Frame
-from lensframe.numerics.field import Field
+from lensframe.numerics.field import DataField
 
 # Explicit diffusion is stable up to 1/4; this much also damps the checkerboard mode.
 _DIFFUSION_STEP = 1 / 6
@@ -38,11 +38,13 @@ class Geometry(Plugin):
     """The piece of each unknown. Pieces share none."""
     axes: tuple[Floats, Floats]
     """The increasing x and y values on which the result is stored."""
+    crops: bool = False
+    """Whether it leaves galaxies out on purpose. Otherwise the checker calls that a fault."""
     frame: Frame = Frame()
     """Ties the plane to the sky. The run sets it."""
 
     @abstractmethod
-    def setup(self, field: Field) -> None:
+    def setup(self, field: DataField) -> None:
         """Lay the grid over the field. Called once, on a copy of the object."""
 
     @abstractmethod

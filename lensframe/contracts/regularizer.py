@@ -46,10 +46,8 @@ class Regularizer(Plugin):
     def response(self, kappa: Floats, steps: Floats) -> Floats | None:
         """How the gradient, with `updated` applied, changes along each column of `steps`.
 
-        None means that `curvature` says it all. A regularizer that moves gets it numerically.
+        By default it is found numerically. Return None if `curvature` is exact, which is faster.
         """
-        if self.updated(kappa) is self:
-            return None
         here = self.gradient(kappa)
         change = np.zeros_like(steps)
         for column, step in enumerate(steps.T):

@@ -88,6 +88,7 @@ class LikelihoodTerm(Plugin):
 
         The v variables are the quantities and then the parameters, in their declared order.
         The curvature must be positive semi-definite: give the expected (Fisher) one.
+        A `coupled` term is always differentiated numerically.
         """
         return None
 
@@ -104,8 +105,8 @@ class LikelihoodTerm(Plugin):
         """About 1 for a good fit. The default suits an `nll` of χ²/2 with one datum a point."""
         return 2 * float(np.mean(self.nll(lens)))
 
-    def null(self) -> Self | None:
-        """The same data turned into a null test (the B mode), if the term has one."""
+    def null(self, lens: Lensing) -> Self | None:
+        """The data turned into a null test of this lens (the B mode), if the term has one."""
         return None
 
     def resimulated(self, lens: Lensing, rng: np.random.Generator) -> Self | None:

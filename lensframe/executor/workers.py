@@ -100,7 +100,7 @@ class DaskWorkers:
             from distributed import Client
         except ImportError as error:
             raise InputError(
-                "scheduler: Dask is not installed. Run pip install 'lensframe[dask]'."
+                "scheduler: Dask is not installed. Run pip install 'dask[distributed]'."
             ) from error
         try:
             self._client = Client(self._address, timeout=CONNECT_SECONDS, set_as_default=False)

@@ -32,7 +32,7 @@ def reading(name: object, kind: str) -> Iterator[None]:
     except ImportError as error:
         raise InputError(
             f"{name} is {kind}, which needs a package that is absent ({error}). "
-            "Run: pip install 'lensframe[formats]'"
+            "Run: pip install pyarrow h5py"
         ) from error
     except Exception as error:
         raise InputError(f"Cannot read {name} as {kind}: {error}") from error

@@ -41,6 +41,9 @@ class _Guide(Regularizer):
     def curvature(self, kappa: Floats) -> Sparse:
         return sparse.diags_array(1 / kappa) @ self._matrix @ sparse.diags_array(1 / kappa)
 
+    def response(self, kappa: Floats, steps: Floats) -> None:
+        """The curvature is near enough for a start."""
+
 
 def _focusing(problem: Problem, unknowns: Floats) -> Floats:
     """κ + |γ| at the nodes, for a typical source."""

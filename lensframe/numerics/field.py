@@ -25,7 +25,7 @@ def everywhere(x: Floats, y: Floats) -> Booleans:
 
 
 @dataclass(frozen=True)
-class Field:
+class DataField:
     """Positions and lengths are arcsec on the tangent plane."""
 
     x: Floats

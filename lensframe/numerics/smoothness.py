@@ -25,6 +25,9 @@ class Smoothness(Regularizer):
     def curvature(self, kappa: Floats) -> Sparse:
         return self._matrix
 
+    def response(self, kappa: Floats, steps: Floats) -> None:
+        """The curvature is exact."""
+
 
 def smoothly(problem: Problem, mean: float) -> Problem:
     """The same data under this prior, with every sheet held."""

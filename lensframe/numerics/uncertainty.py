@@ -84,7 +84,7 @@ def refit(fit: Fit, links: list[Link], solver: Solver, slack: float = 1.0) -> Fi
 
 
 def bootstrap_links(fit: Fit, rng: np.random.Generator) -> list[Link]:
-    """Each term's groups drawn with replacement; a parameter's prior is redrawn by the caller."""
+    """Each term's groups drawn with replacement."""
     links = []
     for link in fit.problem.links:
         count = len(link.weights)
@@ -110,7 +110,8 @@ def resimulated_links(fit: Fit, rng: np.random.Generator) -> list[Link]:
 def null_map(fit: Fit, solver: Solver) -> Fit | None:
     """The fit to the terms' null versions (the B mode), at the same strength and mean."""
     problem, sheets = fit.problem, fit.problem.sheets
-    links = [link.with_term(null) for link in problem.links if (null := link.term.null())]
+    nulls = [(link, link.term.null(link.lensing(fit.unknowns))) for link in problem.links]
+    links = [link.with_term(null) for link, null in nulls if null]
     if not links:
         return None
     blank = problem.replace(links=tuple(links), free_sheet=np.zeros(sheets.count, bool))

@@ -12,7 +12,7 @@ from lensframe.contracts.term import LikelihoodTerm
 from lensframe.errors import InputError
 from lensframe.frame import Frame
 from lensframe.inputs.limits import require_memory
-from lensframe.numerics.field import Field
+from lensframe.numerics.field import DataField
 from lensframe.numerics.likelihood import check_declarations
 from lensframe.run.config import RunConfig
 from lensframe.run.context import MASKED, Context, Ledger
@@ -91,19 +91,21 @@ def require_on_grid(terms: Sequence[LikelihoodTerm], contains: Any, cure: str) -
             )
 
 
-def _field(terms: Sequence[LikelihoodTerm], ledger: Ledger) -> Field:
+def _field(terms: Sequence[LikelihoodTerm], ledger: Ledger) -> DataField:
     x, y = (np.concatenate([getattr(term, axis) for term in terms]) for axis in "xy")
     fine = np.concatenate([np.full(len(term.x), term.needs_fine_grid) for term in terms])
     frame = ledger.frame or Frame(ledger.config.center)
     footprints = list({id(f): f for f in map(ledger.footprint, ledger.galaxies.values())}.values())
     pixel = min((term.pixel for term in terms if term.pixel), default=None)
     if not footprints:
-        return Field(x, y, fine, frame, asked_pixel=pixel)
+        return DataField(x, y, fine, frame, asked_pixel=pixel)
 
     def observed(x: Floats, y: Floats) -> Booleans:
         return np.asarray(np.any([footprint(x, y) for footprint in footprints], axis=0))
 
-    return Field(x, y, fine, frame, min(each.separation for each in footprints), observed, pixel)
+    return DataField(
+        x, y, fine, frame, min(each.separation for each in footprints), observed, pixel
+    )
 
 
 def _mask_facts(ledger: Ledger) -> dict[str, Any] | None:

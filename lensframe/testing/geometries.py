@@ -64,7 +64,7 @@ def _check_on_field(run: dict[str, Any], mocked: bool, findings: Findings) -> No
     calls |= {"differences": (1,), "smooth": (geometry.x.copy(), 1.0)}
     sound = [
         findings.run("purity", check_purity, geometry, calls),
-        findings.run("coverage", _check_coverage, inside),
+        findings.run("coverage", _check_coverage, inside, geometry.crops),
         findings.run("interpolation", properties.check_interpolation, geometry, *points),
         findings.run("operators", properties.check_operators, geometry, *points),
         findings.run("areas", properties.check_areas, geometry),
@@ -75,18 +75,18 @@ def _check_on_field(run: dict[str, Any], mocked: bool, findings: Findings) -> No
     ]
     findings.run("pickling", check_pickling, geometry, lambda g: g.interpolation(*points) @ g.x)
     if all(sound):
-        findings.run("fit", _check_fit, run, mocked)
+        findings.run("fit", _check_fit, run, mocked, geometry)
 
 
-def _check_coverage(inside: Any) -> None:
+def _check_coverage(inside: Any, crops: bool) -> None:
     require(
-        inside.all(),
+        inside.all() or crops,
         f"{np.sum(~inside)} of {len(inside)} data points lie outside the grid, and would be "
-        "dropped. Let `setup` cover every point of field.x and field.y.",
+        "dropped. Let `setup` cover field.x and field.y or, if that is meant, set `crops = True`.",
     )
 
 
-def _check_fit(run: dict[str, Any], mocked: bool) -> None:
+def _check_fit(run: dict[str, Any], mocked: bool, geometry: Geometry) -> None:
     result = Reconstruction(**{"errors": "none"} | run).run()
     require(
         result.converged,
@@ -94,6 +94,8 @@ def _check_fit(run: dict[str, Any], mocked: bool) -> None:
     )
     if mocked:
         x, y = run["catalog"]["x"], run["catalog"]["y"]
+        inside = geometry.contains(x, y)
+        x, y = x[inside], y[inside]
         found, true = result.kappa_at(x, y), WEAK_LENS(x, y)["kappa"]
         require(
             np.isfinite(found).all(),

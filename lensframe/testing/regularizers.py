@@ -57,9 +57,9 @@ def check_regularizer(given: Regularizer, settings: Mapping[str, Any], findings:
         case = _case(regularizer, grid)
         if not findings.run("updated", _check_updated, case):
             continue
-        sound = findings.run("purity", _check_purity, case)
         if not findings.run("values", _check_values, case):
             continue
+        sound = findings.run("purity", _check_purity, case)
         sound &= findings.run("needs_positive", _check_domain, case)
         sound &= findings.run("gradient", _check_gradient, case)
         definite = findings.run("curvature", _check_curvature_form, case)
@@ -206,8 +206,14 @@ def _check_curvature_size(case: _Case) -> None:
             "is meant as an approximation, give the true derivative in `response`.",
         )
         return
+    true_response = case.true_response()
+    factor = np.sum(case.steps * own) / (np.sum(case.steps * true_response) or 1)
+    require(
+        abs(factor - 1) <= _EXACT or factor == 0 or _mismatch(case, own / factor) > 1e-4,
+        f"`curvature` is exactly {factor:.3g} times the derivative of `gradient`. Mend the factor.",
+    )
     for name, part in (("rough", np.s_[:, :3]), ("smooth", np.s_[:, 3:])):
-        given, true = (np.sum((case.steps * pull)[part]) for pull in (own, case.true_response()))
+        given, true = (np.sum((case.steps * pull)[part]) for pull in (own, true_response))
         require(
             max(given, abs(true)) <= _FACTOR_IF_APPROXIMATE * min(given, abs(true)),
             f"`curvature` gives {given:.3g} along {name} changes of κ, and the derivative of "

@@ -9,7 +9,7 @@ from lensframe.arrays import Complexes, Floats
 from lensframe.contracts.lensing import Lensing
 from lensframe.contracts.term import LikelihoodTerm
 from lensframe.frame import Frame
-from lensframe.numerics.field import Field
+from lensframe.numerics.field import DataField
 from lensframe.numerics.grid import GridGeometry
 from lensframe.numerics.maps import Maps
 
@@ -83,7 +83,7 @@ class FinePoints(Shapes):
 
 
 class _Grid(GridGeometry):
-    def setup(self, field: Field) -> None:
+    def setup(self, field: DataField) -> None:
         """It is laid out by hand."""
 
 

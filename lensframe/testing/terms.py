@@ -171,7 +171,7 @@ def _require_version(other: Any, term: LikelihoodTerm, method: str) -> None:
 def _check_purity(trial: Trial) -> None:
     methods = ("nll", "derivatives", "tightened", "goodness_of_fit")
     calls: dict[str, tuple[Any, ...]] = {method: (trial.lens(),) for method in methods}
-    calls |= {"null": (), "resimulated": (trial.lens(), np.random.default_rng(0))}
+    calls |= {"null": (trial.lens(),), "resimulated": (trial.lens(), np.random.default_rng(0))}
     check_purity(trial.term, calls | {"report": (trial.lens(), trial.bump.maps())})
 
 
@@ -183,7 +183,7 @@ def _check_reporting(trial: Trial) -> None:
         "`goodness_of_fit` must return one finite number.",
     )
     drawn = [term.resimulated(trial.lens(), np.random.default_rng(0)) for _ in range(2)]
-    for method, other in (("null", term.null()), ("resimulated", drawn[0])):
+    for method, other in (("null", term.null(trial.lens())), ("resimulated", drawn[0])):
         if other is not None:
             _require_version(other, term, method)
     require(

@@ -121,7 +121,7 @@ def report(largest):
     if largest >= 256:
         small, large = rows[81, "fixed_weight"], rows[256, "fixed_weight"]
         print(
-            f"Ten times the galaxies and cells: {large['seconds'] / small['seconds']:.1f} times the "
+            f"Ten times the size: {large['seconds'] / small['seconds']:.1f} times the "
             f"time, {large['megabytes'] / small['megabytes']:.1f} times the memory."
         )
     seconds = timed(lambda: subprocess.run([*COMMAND, "--help"], capture_output=True), 3)[0]

@@ -50,7 +50,7 @@ def test_raw_sizes_are_calibrated_on_a_blank_field():
 
 
 def test_raw_sizes_without_a_blank_field_are_refused():
-    with pytest.raises(InputError, match="terms.size.blank"):
+    with pytest.raises(InputError, match=r"terms\.size\.blank"):
         fit(mock().table | {"size": 4 * mock().table["size"]}, terms="shear,size")
 
 

@@ -90,7 +90,7 @@ BROKEN = [
     (spoilt(TotalVariation, "curvature", lambda c: c.toarray()), "values", "scipy.sparse"),
     (spoilt(TotalVariation, "curvature", sparse.triu), "curvature", "not symmetric"),
     (spoilt(TotalVariation, "curvature", lambda c: -c), "curvature", "semi-definite"),
-    (spoilt(TotalVariation, "curvature", lambda c: 2 * c), "curvature size", "in `response`"),
+    (spoilt(TotalVariation, "curvature", lambda c: 2 * c), "curvature size", "exactly 2 times"),
     (spoilt(TotalVariation, "length", lambda size: size - 0.01), "values", "flat map"),
     (spoilt(Moving, "curvature", lambda c: 20 * c), "curvature size", "factor of 5"),
     (spoilt(Moving, "response", lambda r: 0.9 * r), "response", "10% off"),

@@ -155,7 +155,7 @@ BROKEN = [
     (spoilt(Drawing, curvature=lambda c: c * 1.5), "curvature size", "over `resimulated`"),
     (spoilt(Drawing, curvature=lambda c: c * (1 - MIXED)), "curvature size", "(kappa, gamma1)"),
     (variant(Sound, tightened=lambda self, lens: self), "stages", "End with None"),
-    (variant(Sound, null=lambda self: self.replace(x=-self.x)), "reporting", "same points"),
+    (variant(Sound, null=lambda self, lens: self.replace(x=-self.x)), "reporting", "same points"),
     (variant(Sound, report=lambda self, lens, maps: {}), "reporting", "lensframe.Report"),
     (variant(Magnification, fixes_sheet=False), "mass sheet", "Set it to True"),
     (variant(ReducedShear, fixes_sheet=True), "mass sheet", "Set it to False"),

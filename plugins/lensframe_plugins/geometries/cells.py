@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from lensframe import Field
+from lensframe import DataField
 from lensframe.arrays import Booleans, Floats
 
 _SAMPLES = np.array([1, 3, 5]) / 6
@@ -11,14 +11,14 @@ _LARGEST_BRIDGED_HOLE = 0.15
 _LEAST_POINTS_IN_A_PIECE = 10
 
 
-def _points_per_cell(field: Field, xs: Floats, ys: Floats) -> Floats:
+def _points_per_cell(field: DataField, xs: Floats, ys: Floats) -> Floats:
     x, y = np.clip(field.x, xs[0], xs[-1]), np.clip(field.y, ys[0], ys[-1])
     # One fine point is enough to keep a piece.
     weights = np.where(field.fine, _LEAST_POINTS_IN_A_PIECE, 1.0)
     return np.histogram2d(y, x, (ys, xs), weights=weights)[0]
 
 
-def observed_cells(field: Field, xs: Floats, ys: Floats) -> Booleans:
+def observed_cells(field: DataField, xs: Floats, ys: Floats) -> Booleans:
     """The cells that hold data or any observed ground."""
     left, right, bottom, top = field.bounds
     # Outer cells overhang the bounds, and are judged by the part within.
@@ -29,7 +29,9 @@ def observed_cells(field: Field, xs: Floats, ys: Floats) -> Booleans:
     return np.asarray(ground.any(axis=(1, 3)) | (_points_per_cell(field, xs, ys) > 0))
 
 
-def field_cells(field: Field, xs: Floats, ys: Floats, observed: Booleans, gap: float) -> Booleans:
+def field_cells(
+    field: DataField, xs: Floats, ys: Floats, observed: Booleans, gap: float
+) -> Booleans:
     """The observed cells, with gaps up to `gap` arcsec and small holes bridged if `gap` > 0."""
     cells = observed
     if gap > 0:
@@ -60,7 +62,7 @@ def _fill_holes(cells: Booleans, area: Floats) -> Booleans:
     )
 
 
-def _around_fine_points(field: Field, xs: Floats, ys: Floats, margin: float) -> Booleans:
+def _around_fine_points(field: DataField, xs: Floats, ys: Floats, margin: float) -> Booleans:
     across, up = (
         (edges[1:] >= points.min() - margin) & (edges[:-1] <= points.max() + margin)
         for edges, points in ((xs, field.x[field.fine]), (ys, field.y[field.fine]))

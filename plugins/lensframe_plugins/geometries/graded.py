@@ -1,9 +1,9 @@
 """A grid for strong lensing."""
 
 import numpy as np
-import pydantic
+from pydantic import Field
 
-from lensframe import Arcsec, Field, InputError
+from lensframe import Arcsec, DataField, InputError
 from lensframe.arrays import Floats
 from lensframe_plugins.geometries.mask import MaskedGrid
 
@@ -18,12 +18,12 @@ class Graded(MaskedGrid):
         """The largest cell in arcsec. Default: two galaxy separations, or 16 core cells."""
         core_pixel: Arcsec | None = None
         """The cell size among the images, in arcsec. Default: 1/64 of their extent."""
-        growth: float = pydantic.Field(1.12, gt=1, le=1.5)
+        growth: float = Field(1.12, gt=1, le=1.5)
         """The ratio of neighbouring cells outside the core."""
 
     config: Config
 
-    def choose_axes(self, field: Field) -> tuple[Floats, Floats]:
+    def choose_axes(self, field: DataField) -> tuple[Floats, Floats]:
         if not field.fine.any():
             raise InputError(
                 "Geometry 'graded' is fine where the multiple images are, and this run has none. "

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from lensframe import Arcsec, Field, GridGeometry, Options
+from lensframe import Arcsec, DataField, GridGeometry, Options
 from lensframe.arrays import Floats
 from lensframe_plugins.geometries.cells import field_cells, observed_cells
 
@@ -26,7 +26,7 @@ class MaskedGrid(GridGeometry):
 
     config: Config
 
-    def setup(self, field: Field) -> None:
+    def setup(self, field: DataField) -> None:
         xs, ys = self.choose_axes(field)
         observed = observed_cells(field, xs, ys)
         gap = self.config.gap or _GAP_IN_SEPARATIONS * field.default_pixel
@@ -36,5 +36,5 @@ class MaskedGrid(GridGeometry):
         used = np.s_[low:high, left:right]
         self.lay_out(xs[left : right + 1], ys[low : high + 1], cells[used], observed[used])
 
-    def choose_axes(self, field: Field) -> tuple[Floats, Floats]:
+    def choose_axes(self, field: DataField) -> tuple[Floats, Floats]:
         return field.even_axes(self.config.pixel)

@@ -1,6 +1,6 @@
 """The paper's grid."""
 
-from lensframe import Arcsec, Field, GridGeometry, Options
+from lensframe import Arcsec, DataField, GridGeometry, Options
 from lensframe_plugins.geometries.cells import observed_cells
 
 
@@ -13,6 +13,6 @@ class Rectangle(GridGeometry):
 
     config: Config
 
-    def setup(self, field: Field) -> None:
+    def setup(self, field: DataField) -> None:
         xs, ys = field.even_axes(self.config.pixel)
         self.lay_out(xs, ys, observed=observed_cells(field, xs, ys))

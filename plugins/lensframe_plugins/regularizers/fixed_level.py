@@ -32,3 +32,6 @@ class FixedLevel(Regularizer):
 
     def curvature(self, kappa: Floats) -> Sparse:
         return sparse.diags_array(self._share / kappa)
+
+    def response(self, kappa: Floats, steps: Floats) -> None:
+        """The curvature is exact."""

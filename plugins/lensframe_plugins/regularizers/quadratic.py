@@ -19,3 +19,6 @@ class Quadratic(Regularizer):
 
     def curvature(self, kappa: Floats) -> Sparse:
         return self.matrix
+
+    def response(self, kappa: Floats, steps: Floats) -> None:
+        """The curvature is exact."""

@@ -10,10 +10,11 @@ from lensframe.strong import match_images, predict_images
 
 # Fainter than this fraction of a system's faintest observed image, an extra one could be unseen.
 _VISIBLE = 0.5
+_FAR = 10.0
 
 
 def describe_images(
-    columns: dict[str, Any], efficiency: Floats, at_bound: Booleans, maps: Maps
+    columns: dict[str, Any], efficiency: Floats, at_bound: Booleans, sigma: Floats, maps: Maps
 ) -> Report:
     system, observed = columns["system"], columns["x"] + 1j * columns["y"]
     predicted = np.full(len(system), np.nan + 1j * np.nan)
@@ -23,7 +24,7 @@ def describe_images(
         rows = np.flatnonzero(system == name)
         source = complex(columns["source_x"][rows[0]], columns["source_y"][rows[0]])
         places, gains = predict_images(maps, source, float(efficiency[rows[0]]))
-        # Beyond half the way to the cluster's other side, a prediction is of another image.
+        # Any further away, a prediction is of another image.
         reach = max(np.ptp(observed.real), np.ptp(observed.imag)) / 8
         partner, extra = match_images(observed[rows], places, reach)
         found = partner >= 0
@@ -57,6 +58,11 @@ def describe_images(
         warnings.append(
             f"The model does not reproduce these observed images, which the image rms leaves out: "
             f"{', '.join(columns['image'][missed])}."
+        )
+    if np.any(far := abs(predicted - observed) > _FAR * sigma):
+        warnings.append(
+            f"These images are predicted over {_FAR:g}σ from where they are observed: "
+            f"{', '.join(columns['image'][far])}. Check them, or lower the weight."
         )
     if at_bound.any():
         warnings.append(

@@ -71,6 +71,7 @@ class Images(LikelihoodTerm):
         # While this is set, residuals count in the source plane, where the fit is linear.
         self._tolerance: float | None = _FIRST_TOLERANCE * max(np.ptp(self.x), np.ptp(self.y))
         self._softening = 1.0
+        self._shift: complex | Complexes = 0j  # the noise of resimulated data
 
     def nll(self, lens: Lensing) -> Floats:
         offset, (c11, c12, c22) = self._offset(lens), self._covariance(lens)
@@ -134,9 +135,7 @@ class Images(LikelihoodTerm):
         columns |= {"z": z, "z_fitted": low < high}
         columns |= {name: lens[name] for name in ("source_x", "source_y")}
         at_bound = (low < high) & ((efficiency <= low) | (efficiency >= high))
-        return describe_images(columns, efficiency, at_bound, maps)
-
-    _shift: complex | Complexes = 0j
+        return describe_images(columns, efficiency, at_bound, self._sigma, maps)
 
     def _offset(self, lens: Lensing) -> Complexes:
         """From the source to where each image maps back."""

@@ -97,9 +97,9 @@ class Shear(LikelihoodTerm):
         """G_χ (eq. 2.14)."""
         return float(np.mean(self._chi_square(lens)))
 
-    def null(self) -> Self:
-        """Every galaxy turned by 45°."""
-        return self.replace(_data=1j * self._data, _narrowing=np.maximum(self._narrowing, 1))
+    def null(self, lens: Lensing) -> Self:
+        """The residuals, turned by 45°. The data themselves would leak E into B at the edge."""
+        return self.replace(_data=1j * (self._data - self._model(lens)), _narrowing=1.0)
 
     def resimulated(self, lens: Lensing, rng: np.random.Generator) -> Self:
         residual, variance, _ = self._compare(lens)
