@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import (
     BaseModel,
@@ -41,6 +41,10 @@ def _absolute(path: Path) -> Path:
     return Path(os.path.abspath(_FOLDER.get() / path.expanduser()))  # noqa: PTH100
 
 
+def _takes_bool(kind: Any) -> bool:
+    return kind in (bool, Any) or isinstance(kind, bool) or any(map(_takes_bool, get_args(kind)))
+
+
 class Options(BaseModel):
     """A frozen set of options that rejects unknown keys. Field docstrings are its help text."""
 
@@ -57,6 +61,10 @@ class Options(BaseModel):
             for key in given:
                 if key not in cls.model_fields:
                     raise ValueError(f"unknown key '{key}'. {suggest(str(key), cls.model_fields)}")
+        for key, value in given.items() if isinstance(given, Mapping) else ():
+            field = cls.model_fields.get(key)
+            if isinstance(value, bool) and field and not _takes_bool(field.annotation):
+                raise ValueError(f"'{key}' takes a value, not true or false.")
         return given
 
     @field_validator("*")
@@ -108,6 +116,10 @@ def comma_list(given: Any) -> Any:
 def _path_or_object(given: Any) -> Any:
     if isinstance(given, str) and given == IN_MEMORY:
         raise ValueError("this run was given its data in memory. Name the file that holds them.")
+    if isinstance(given, list | tuple) and any(isinstance(p, str | os.PathLike) for p in given):
+        raise ValueError("give one file, not a list.")
+    if isinstance(given, int | float):
+        raise ValueError(f"give a file, not {given!r}.")
     return Path(given) if isinstance(given, str | os.PathLike) else given
 
 

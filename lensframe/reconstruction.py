@@ -16,8 +16,8 @@ from lensframe.registry import ExtraPlugin
 from lensframe.results.measurements import measured
 from lensframe.results.result import Result
 from lensframe.run.composition import Composition
-from lensframe.run.config import overridden
-from lensframe.run.context import Ledger
+from lensframe.run.config import RunConfig, overridden
+from lensframe.run.ledger import Ledger
 from lensframe.run.pipeline import Pipeline, one_thread
 from lensframe.run.progress import Progress
 from lensframe.run.rescaling import rescaled
@@ -105,10 +105,7 @@ class Reconstruction:
     def rescale(self, result: Result) -> Result:
         """Fit only the mass sheet of a finished map to this reconstruction's terms (eq. 4.2)."""
         config = self._composition.config
-        if (distances := result.distances) is not None:
-            config = config.model_copy(update=asdict(distances))
-        elif config.z_lens is not None:
-            raise InputError("The map was fitted without a lens redshift. Leave out --z-lens.")
+        config = _with_distances_of(result, config)
 
         def on_map(x: Any, y: Any) -> Any:
             return np.isfinite(result.kappa_at(x, y))
@@ -121,3 +118,17 @@ class Reconstruction:
         warnings = list(dict.fromkeys([*result.warnings, *ledger.warnings]))
         summary = {**result.summary, "warnings": warnings, "rescaled_with": self.config}
         return measured(replace(result, summary=summary))
+
+
+def _with_distances_of(result: Result, config: RunConfig) -> RunConfig:
+    """The map's own cosmology and, unless others are given, its stand-ins for redshifts."""
+    own = asdict(result.distances) if result.distances else {"z_lens": None}
+    for key in config.model_fields_set & set(own):
+        if getattr(config, key) != own[key]:
+            raise InputError(
+                f"{key} = {getattr(config, key)}, but the map was fitted with {own[key]}. "
+                "Leave it out: the map's own value applies."
+            )
+    if config.z_source is None and config.z_distribution is None:
+        own |= {key: result.config.get(key) for key in ("z_source", "z_distribution")}
+    return RunConfig.parse({**dict(config), **own})

@@ -80,7 +80,7 @@ class Registry:
         self.origins.setdefault(plugin, origin)
 
     def find(self, kind: str, name: str) -> type[Plugin]:
-        if name in self.classes[kind]:
+        if isinstance(name, str) and name in self.classes[kind]:
             return self.classes[kind][name]
         advice = self.broken or ["A plugin in a file needs --plugin FILE."]
         known = suggest(str(name), sorted(self.classes[kind]))

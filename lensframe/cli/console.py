@@ -80,14 +80,11 @@ def describe(summary: Mapping[str, Any]) -> None:
             place = f"RA {peak['ra']:.5f}, Dec {peak['dec']:+.5f}"
         strength = "" if peak["significance"] is None else f", S/N {peak['significance']:.1f}"
         print(f"Peak at {place}: κ {peak['kappa']:.2f}{strength}")
-    for aperture in summary["apertures"]:
+    for aperture in (each for each in summary["apertures"] if each["covered"]):
         key, unit = ("mean_kappa", "mean κ") if aperture["mass"] is None else ("mass", "M☉")
         error = aperture[f"{key}_error"]
         spread = "" if error is None else f" ± {error:.2g}"
-        print(
-            f"Within {aperture['radius_arcsec']:.1f}″: "
-            f"{_cell(aperture[key]) or 'no'}{spread} {unit}"
-        )
+        print(f"Aperture {aperture['aperture']}: {aperture[key]:.3g}{spread} {unit}")
     if summary.get("image_rms_arcsec") is not None:
         print(
             f"Image rms {summary['image_rms_arcsec']:.2f}″; {summary['images_missed']} observed "

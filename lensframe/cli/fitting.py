@@ -136,7 +136,10 @@ def rescale(
     """Fix the mass sheet of a finished map with sizes, counts or other magnifications."""
     from lensframe import Result
 
-    result = _compose(source, changes, plugin).rescale(Result.load(earlier))
+    result = Result.load(earlier)
+    if result.distances is not None:  # so that --z-source alone is a valid config
+        changes = [("z_lens", result.distances.z_lens), *changes]
+    result = _compose(source, changes, plugin).rescale(result)
     result.save(out, overwrite)
     conclude(result, out, quiet)
 

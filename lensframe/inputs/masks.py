@@ -35,7 +35,7 @@ class Mask:
     include: tuple[Outline, ...] = ()
     exclude: tuple[Outline, ...] = ()
     raster: Raster | None = None
-    name: str = "the mask"
+    name: str = "The mask"
     warnings: tuple[str, ...] = ()
 
     @classmethod

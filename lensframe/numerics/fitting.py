@@ -52,10 +52,11 @@ def solve(problem: Problem, weight: Weight, mean_kappa: float | None, solver: So
     fit = search.fit if search else fit
     if not strict.any() and may_be_critical(fit.problem, fit.unknowns):
         start = guided_start(fit.problem, fit.unknowns, pilot, solver)
-        other = solver.minimise(fit.problem, start, LOOSE)
+        other = solver.minimise(_with_room_for(start, fit.problem), start, LOOSE)
         if _predicts_better(other, fit, solver):
             fit, search = other, _search(other, weight, solver)
-    if search and weight == "cv":
+    # The scores of near-exact data are too rough, and too dear, to tell offsets apart.
+    if search and weight == "cv" and not strict.any():
         search = _best_setting(search, regularizer, pilot, solver)
     fit = search.fit if search else fit
 
@@ -92,6 +93,17 @@ def _search(fit: Fit, weight: Weight, solver: Solver) -> Search | None:
     if not isinstance(weight, str):
         return None
     return (cross_validate if weight == "cv" else match_discrepancy)(fit, solver)
+
+
+def _with_room_for(unknowns: Floats, problem: Problem) -> Problem:
+    """On a working sheet where this map is positive. Flattening it would undo its criticality."""
+    pivot, mean = problem.sheets.pivot, problem.working_mean
+    lowest, wanted = problem.shape_kappa(unknowns).min(), 0.1 * mean
+    if lowest >= wanted or not problem.regularizer.needs_positive:
+        return problem
+    return problem.replace(
+        working_mean=pivot - (pivot - mean) * (pivot - wanted) / (pivot - lowest)
+    )
 
 
 def _predicts_better(one: Fit, other: Fit, solver: Solver) -> bool:

@@ -15,6 +15,7 @@ from lensframe.numerics.solver import LOOSE, Fit, Solver
 
 _NOISE_DRAWS = 96
 _TRACE_DRAWS = 16
+_BIAS_TERMS = 2
 _DETECTION_WIDTH = 1.5
 """In cells."""
 _BATCH_ELEMENTS = 200_000
@@ -31,6 +32,29 @@ def laplace_draws(fit: Fit, solver: Solver, count: int, rng: np.random.Generator
     kappa = fit.problem.sheets.kappa
     draws = [kappa @ factor.draw(size, rng) for size in _batches(count, len(fit.unknowns))]
     return np.asarray(kappa @ fit.unknowns + np.hstack(draws).T)
+
+
+def smoothing_bias(fit: Fit, solver: Solver) -> Floats:
+    """What the regularizer takes from κ.
+
+    The first term is what it would take from the fitted map. That map is smoothed already, so
+    each further term adds what it would take from the term before.
+    """
+    problem = fit.problem
+    linear = Linearisation(State(problem, fit.unknowns))
+    slopes, bias = linear.slopes, np.zeros(len(fit.unknowns))
+    for _ in range(_BIAS_TERMS):
+        pairs = zip(problem.links, slopes, strict=True)
+        pull = -np.sum([link.pull_back(slope) for link, slope in pairs], axis=0)
+        pull[problem.placed :] = 0  # there, only the parameters' own priors resist
+        bias += solver.respond(linear, pull[:, None])[:, 0]
+        slopes = [
+            slope + np.einsum("ijn,jn->in", curvature, link.values(bias))
+            for link, slope, curvature in zip(
+                problem.links, linear.slopes, linear.curvatures, strict=True
+            )
+        ]
+    return np.asarray(problem.sheets.kappa @ bias)
 
 
 def _noise_responses(

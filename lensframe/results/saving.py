@@ -24,6 +24,8 @@ OUTPUT_FILES = (
     "critical.reg",
 )
 """Every file that `Result.save` writes or removes. The last is only for a critical lens."""
+COMPARISON_FILES = ("comparison.csv", "comparison.json", "maps.png", "weights.png")
+"""What a comparison adds. They go when its result is overwritten."""
 
 
 def save(record: Record, folder: Path, overwrite: bool, opening: str = "") -> None:
@@ -32,6 +34,7 @@ def save(record: Record, folder: Path, overwrite: bool, opening: str = "") -> No
     `opening` leads the report.
     """
     check_writable([folder / name for name in OUTPUT_FILES], overwrite)
+    stale = COMPARISON_FILES if overwrite and (folder / "comparison.json").exists() else ()
     from lensframe.results.figures import map_figure
     from lensframe.results.fits_file import write_fits
     from lensframe.results.pages import png
@@ -54,8 +57,8 @@ def save(record: Record, folder: Path, overwrite: bool, opening: str = "") -> No
                 content.encode(errors="backslashreplace") if isinstance(content, str) else content
             )
             pending.enter_context(atomic(folder / name, overwrite)).write_bytes(data)
-        if not regions:
-            (folder / "critical.reg").unlink(missing_ok=True)
+        for name in stale if regions else (*stale, "critical.reg"):
+            (folder / name).unlink(missing_ok=True)
 
 
 def json_text(content: Any) -> str:

@@ -44,7 +44,7 @@ class Composition:
             raise InputError("terms: a run needs at least one, such as shear.")
 
         def build(kind: str, name: str, options: Mapping[str, Any], key: str) -> Any:
-            made = objects.get((kind, name)) or registry.find(kind, name)
+            made = objects.get((kind, str(name))) or registry.find(kind, name)
             if isinstance(made, Plugin):
                 if options:
                     parsed = made.Config.parse(merged(dict(made.config), options), key)
@@ -134,7 +134,10 @@ def _take_objects(settings: dict[str, Any]) -> dict[tuple[str, str], Any]:
         settings["terms"] = names = [name_of("term", term) for term in terms]
         for name in names:
             if not isinstance(name, str):
-                raise InputError(f"terms: {name!r} is not a term or the name of one.")
+                raise InputError(
+                    f"terms: {name!r} is not a term or its name. "
+                    "In TOML, write a table [terms.NAME] for each."
+                )
             if names.count(name) > 1:
                 raise InputError(f"terms: two are called '{name}'. Give one another `name`.")
     return objects

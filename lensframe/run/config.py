@@ -56,8 +56,8 @@ class RunConfig(Options):
     """The source redshift to which the map's κ refers. Default: D_ls/D_s = 1."""
     z_critical: Redshift | None = None
     """The source redshift of the plotted critical curves. Default: the images' median."""
-    h0: float = Field(70.0, gt=0)
-    """The Hubble constant in km/s/Mpc."""
+    h0: float = Field(70.0, ge=20, le=200)
+    """The Hubble constant in km/s/Mpc: 70, not 0.7."""
     omega_m: float = Field(0.3, gt=0, le=1)
     """The matter density of a flat ΛCDM universe."""
     apertures: tuple[str, ...] = ()
@@ -115,6 +115,8 @@ def spelled_out(given: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(settings.get(key), str):
             settings[key] = {"name": settings[key]}
     if isinstance(terms := comma_list(settings.get("terms")), list | tuple):
+        if not all(isinstance(name, str) for name in terms):
+            raise InputError("terms: give a list of names, or a table [terms.NAME] for each.")
         settings["terms"] = {name: {} for name in terms}
 
     for key in CATALOG_SHORTHANDS:

@@ -9,69 +9,22 @@ from numpy.typing import ArrayLike
 
 from lensframe.arrays import Booleans, Floats
 from lensframe.cosmology import Distances
-from lensframe.errors import InputError, suggest
-from lensframe.frame import Frame
-from lensframe.inputs.catalog import KNOWN_ROLES, Catalog, build_catalog
+from lensframe.errors import InputError
+from lensframe.inputs.catalog import Catalog, build_catalog
 from lensframe.inputs.images import read_images
-from lensframe.inputs.masks import Mask, read_mask
+from lensframe.inputs.masks import read_mask
 from lensframe.inputs.options import CatalogOptions
-from lensframe.inputs.raw import RawTable
 from lensframe.inputs.tables import read_table
 from lensframe.numerics.conventions import check_signs
-from lensframe.numerics.field import Bounds, Region
-from lensframe.numerics.footprint import Footprint, find_footprint
+from lensframe.numerics.field import Bounds
+from lensframe.numerics.footprint import Footprint
 from lensframe.numerics.sources import Sources
-from lensframe.run.config import RunConfig
+from lensframe.run.ledger import Ledger
 from lensframe.run.redshifts import sources_of
+from lensframe.run.shape_checks import require_area
 
 MASKED = "masked"
 _LEAST_GALAXIES = 10
-
-
-class Ledger:
-    """What the terms of one run have read, and what there is to say about it."""
-
-    def __init__(self, config: RunConfig, frame: Frame | None = None) -> None:
-        self.config = config
-        self.frame = frame
-        self.xy_unit: float | None = None
-        self.mask: Mask | None = None
-        self.unmasked_bounds = (0.0, 0.0, 0.0, 0.0)
-        self.on_grid: Region | None = None
-        """Set when a geometry turns out to leave galaxies out."""
-        self.raw_tables: dict[tuple[Any, ...], RawTable] = {}
-        self.galaxies: dict[str, Catalog] = {}
-        self.dropped: dict[str, dict[str, int]] = {}
-        self.footprints: dict[tuple[int, float], Footprint] = {}
-        self.roles = set(KNOWN_ROLES)
-        self.warnings: list[str] = []
-        self.efficiency_sums = np.zeros(2)
-
-    def allowed(self, x: Floats, y: Floats) -> Booleans:
-        allowed = np.ones(x.shape, bool) if self.mask is None else self.mask.observed(x, y)
-        if self.on_grid is not None:
-            allowed &= self.on_grid(x.ravel(), y.ravel()).reshape(x.shape)
-        return allowed
-
-    def footprint(self, catalog: Catalog) -> Footprint:
-        key = (len(catalog), float(catalog.x.sum()))
-        if key not in self.footprints:
-            self.footprints[key] = find_footprint(catalog.x, catalog.y, self.allowed)
-        return self.footprints[key]
-
-    @property
-    def pivot(self) -> float:
-        """The map's κ that is critical for a typical source: ⟨w⟩/⟨w²⟩."""
-        first, second = self.efficiency_sums
-        return float(first / second) if second else 1.0
-
-    def check_roles(self) -> None:
-        """Catch a misspelt role, which no term would ever ask for."""
-        for role in self.config.catalog.columns if self.config.catalog else ():
-            if role not in self.roles:
-                raise InputError(
-                    f"columns: unknown role '{role}'. {suggest(role, sorted(self.roles))}"
-                )
 
 
 class Context:
@@ -132,9 +85,7 @@ class Context:
             on_grid = ledger.on_grid(catalog.x, catalog.y)
         catalog = self.keep(catalog, on_grid, "outside the grid")
         if "e1" in catalog and "e2" in catalog:
-            weight = catalog["weight"] if "weight" in catalog else np.ones(len(catalog))
-            for text in check_signs(catalog.x, catalog.y, catalog.epsilon, weight):
-                self.warn(f"{catalog.name}: {text}")
+            self._check_shapes(catalog)
         return catalog
 
     def keep(self, galaxies: Catalog, keep: Booleans, reason: str) -> Catalog:
@@ -147,6 +98,7 @@ class Context:
                 f"{galaxies.name}: {len(galaxies)} usable galaxies are too few for a map, which "
                 f"needs {_LEAST_GALAXIES}. Dropped: {gone}. Check {cure}."
             )
+        require_area(galaxies.name, galaxies.x, galaxies.y)
         self._ledger.galaxies[self._term] = galaxies
         self._ledger.dropped[self._term] = galaxies.dropped
         return galaxies
@@ -191,6 +143,22 @@ class Context:
         efficiency = self.distances.efficiency(z)
         self._ledger.efficiency_sums += (efficiency.sum(), efficiency @ efficiency)
         return efficiency
+
+    def _check_shapes(self, galaxies: Catalog) -> None:
+        epsilon = galaxies.epsilon
+        if np.all(epsilon == epsilon[0]):
+            self.warn(f"{galaxies.name}: all galaxies have one ellipticity. Check the columns.")
+        first = self._ledger.shape_readers.setdefault((galaxies.name, len(galaxies)), self._term)
+        if first != self._term:
+            self.warn(
+                f"Terms '{first}' and '{self._term}' both read the shapes of {galaxies.name}. "
+                "If both fit them, every galaxy counts twice."
+            )
+        if any("--ra-unit" in text for text in galaxies.warnings):
+            return  # squeezed positions would mislead the check of the signs
+        weight = galaxies["weight"] if "weight" in galaxies else np.ones(len(galaxies))
+        for text in check_signs(galaxies.x, galaxies.y, epsilon, weight):
+            self.warn(f"{galaxies.name}: {text}")
 
     def _options(self, source: Any) -> CatalogOptions:
         options = CatalogOptions.parse(source, f"terms.{self._term}")

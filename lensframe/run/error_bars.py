@@ -46,10 +46,10 @@ def error_bars(
             found.samples = uncertainty.laplace_draws(fit, solver, config.samples, draw_rng)
         else:
             found.samples = _refitted(fit, method, config, executor, progress, found.warnings)
-        if solution.sheet_swing is not None:
-            found.samples += np.outer(
-                draw_rng.normal(size=len(found.samples)), solution.sheet_swing
-            )
+        # Errors that move the whole map at once: each sample gets a random multiple of them.
+        for mode in (uncertainty.smoothing_bias(fit, solver), solution.sheet_swing):
+            if mode is not None:
+                found.samples += np.outer(draw_rng.normal(size=len(found.samples)), mode)
         found.facts["errors"] = {"method": method, "samples": len(found.samples)}
         found.facts["effective_dof"] = uncertainty.degrees_of_freedom(fit, solver, noise_rng)
         found.significance = uncertainty.significance(fit, solver, noise_rng)

@@ -15,7 +15,9 @@ from lensframe.inputs.limits import require_memory
 from lensframe.numerics.field import DataField
 from lensframe.numerics.likelihood import check_declarations
 from lensframe.run.config import RunConfig
-from lensframe.run.context import MASKED, Context, Ledger
+from lensframe.run.context import MASKED, Context
+from lensframe.run.ledger import Ledger
+from lensframe.run.shape_checks import narrow_field_warnings
 
 # Measured on 512² cells and a million galaxies, with some room.
 _BYTES_PER_UNKNOWN = 12_000
@@ -49,6 +51,7 @@ def build_scene(config: RunConfig, terms: Sequence[LikelihoodTerm], geometry: Ge
         f"A fit of {len(geometry.psi_x)} unknowns to {len(field.x)} points",
         "Choose a larger --pixel, or cut the field with --range.",
     )
+    narrow = narrow_field_warnings(geometry, field.separation)
     facts: dict[str, Any] = {"mask": _mask_facts(ledger)}
     if not geometry.contains(field.x, field.y).all():
         ledger.on_grid, ledger.footprints, ledger.efficiency_sums = (
@@ -66,7 +69,7 @@ def build_scene(config: RunConfig, terms: Sequence[LikelihoodTerm], geometry: Ge
     if not local:
         raise InputError("Every term is global. Leave one, such as shear, to fit the map's shape.")
     late = tuple(term for term in ready if term.name in config.global_terms)
-    warnings = (*ledger.warnings, *_drop_warnings(ledger))
+    warnings = (*ledger.warnings, *narrow, *_drop_warnings(ledger))
     return Scene(
         config, field.frame, geometry, local, late, ledger.pivot, facts, ledger.dropped, warnings
     )
@@ -121,7 +124,12 @@ def _mask_facts(ledger: Ledger) -> dict[str, Any] | None:
     x, y = np.meshgrid(left + (right - left) * across, bottom + (top - bottom) * across)
     fraction = 1 - float(ledger.mask.observed(x, y).mean())
     if not fraction and MASKED not in galaxies.dropped:
-        ledger.warnings.append(f"The mask {ledger.mask.name} removes nothing from this field.")
+        ledger.warnings.append(f"{ledger.mask.name} removes nothing from this field.")
+    if galaxies.dropped.get(MASKED, 0) > 2 * len(galaxies):
+        ledger.warnings.append(
+            f"{ledger.mask.name} removes most of the galaxies. If it marks the opposite of what is "
+            "meant, switch --mask-polarity."
+        )
     return {
         "name": ledger.mask.name,
         "galaxies_removed": galaxies.dropped.get(MASKED, 0),

@@ -14,8 +14,7 @@ from lensframe.results.result import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-OWN_FILES = ("comparison.csv", "comparison.json", "maps.png", "weights.png")
-OUTPUT_FILES = (*saving.OUTPUT_FILES, *OWN_FILES)
+OUTPUT_FILES = (*saving.OUTPUT_FILES, *saving.COMPARISON_FILES)
 COLUMNS = {
     "method": "method",
     "weight": "weight",
@@ -71,7 +70,7 @@ def save(
         curves,
     )
     saving.save(results[best], folder, overwrite, overview)
-    for name, content in zip(OWN_FILES, contents, strict=True):
+    for name, content in zip(saving.COMPARISON_FILES, contents, strict=True):
         with atomic(folder / name, overwrite) as scratch:
             scratch.write_bytes(content)
 

@@ -9,7 +9,7 @@ from lensframe.contracts.geometry import Geometry
 from lensframe.reconstruction import Reconstruction
 from lensframe.run.composition import Composition
 from lensframe.run.config import DEFAULT_TERM
-from lensframe.run.context import Ledger
+from lensframe.run.ledger import Ledger
 from lensframe.run.scene import build_scene, read_terms
 from lensframe.testing import grid_properties as properties
 from lensframe.testing.common import check_pickling, check_purity

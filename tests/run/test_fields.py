@@ -107,3 +107,25 @@ def test_the_b_mode_holds_what_a_turn_of_45_degrees_puts_there():
     turned = fit(table | {"e1": table["e2"], "e2": -table["e1"]}, b_mode=True)
     assert np.std(honest.b_mode) < 0.02
     assert np.corrcoef(turned.b_mode.ravel(), honest.kappa.ravel())[0, 1] > 0.9
+
+
+def test_a_thin_strip_is_refused_and_a_wider_one_warns():
+    with pytest.raises(InputError, match="false peaks"):
+        fit(mock("blank", width=2400, height=30, density=30).table)
+    assert "distrust" in fit(mock("blank", width=1800, height=70, density=30).table).warnings[0]
+
+
+@pytest.mark.parametrize("slope", [0, 1])
+def test_positions_on_a_line_are_refused(slope):
+    with pytest.raises(InputError, match="one line"):
+        fit(mock().table | {"y": slope * mock().x})
+
+
+def test_suspicious_uses_warn():
+    assert "polarity" in " ".join(
+        fit(mock().table, mask=Mask.from_polygons([2 * STAR - 50])).warnings
+    )
+    assert "counts twice" in fit(mock().table, terms="shear,cell-shear").warnings[0]
+    assert "one ellipticity" in " ".join(
+        fit(mock().table | {"e1": 0 * mock().x, "e2": 0 * mock().x}).warnings
+    )

@@ -110,3 +110,12 @@ def test_one_source_redshift_rescales_the_map():
 def test_a_lens_redshift_needs_source_redshifts():
     with pytest.raises(InputError, match="--z-source"):
         fit(mock().table, z_lens=0.3)
+
+
+def test_rescaling_keeps_the_redshifts_of_the_fit():
+    result = fit(mock().table, z_lens=0.3, z_source=1.0)
+    rescaled = Reconstruction(mock().table, terms=["size"]).rescale(result)
+    plain = Reconstruction(mock().table, terms=["size"]).rescale(fit(mock().table))
+    assert rescaled.kappa * Distances(0.3).efficiency(1.0) == pytest.approx(plain.kappa, abs=1e-3)
+    with pytest.raises(InputError, match=r"fitted with 0\.3"):
+        Reconstruction(mock().table, terms=["size"], z_lens=0.6).rescale(result)

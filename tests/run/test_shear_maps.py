@@ -39,7 +39,9 @@ def test_discrepancy_makes_the_goodness_of_fit_one():
 
 
 @pytest.mark.parametrize("ellipticity", ["epsilon", "chi"])
-@pytest.mark.parametrize(("regularizer", "slack"), [("entropy", 2.0), ("inverse-curvature", 1.0)])
+@pytest.mark.parametrize(
+    ("regularizer", "slack"), [("entropy", 2.0), ("log-curvature", 1.5), ("inverse-curvature", 1.0)]
+)
 def test_a_critical_lens_has_its_critical_curve_in_place(ellipticity, regularizer, slack):
     table = mock("critical", ellipticity=ellipticity).table
     result = fit(table, ellipticity=ellipticity, regularizer=regularizer, weight="cv")

@@ -54,6 +54,6 @@ def test_a_saved_truth_is_a_lens_again(tmp_path, center):
 def test_unusable_files_are_refused(tmp_path):
     fits.writeto(tmp_path / "bare.fits", np.ones((9, 9)))
     (tmp_path / "text.fits").write_text("no image")
-    for name, cause in [("bare", "how large its pixels"), ("text", "cannot read")]:
+    for name, cause in [("bare", "how large its pixels"), ("text", "Cannot read")]:
         with pytest.raises(InputError, match=cause):
             ImageLens.from_fits(tmp_path / f"{name}.fits")

@@ -55,3 +55,5 @@ def test_files(comparison, tmp_path):
     assert "finite-field" in page
     with pytest.raises(InputError, match="--overwrite"):
         comparison.save(tmp_path)
+    comparison.results["gradient"].save(tmp_path, overwrite=True)
+    assert not (tmp_path / "comparison.csv").exists()
