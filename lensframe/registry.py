@@ -4,7 +4,8 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Iterable
-from importlib.metadata import entry_points
+from functools import lru_cache
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
 from typing import TypeAlias
@@ -51,8 +52,8 @@ class Registry:
         """A sentence about each installed plugin that failed to load."""
         self._manager = pluggy.PluginManager("lensframe")
         self._manager.add_hookspecs(_Hooks)
-        for entry in entry_points(group="lensframe"):
-            origin = entry.dist.name if entry.dist else entry.name
+        folders = tuple((f, Path(f).stat().st_mtime_ns) for f in sys.path if Path(f).is_dir())
+        for origin, entry in _installed(folders):
             try:
                 offered = self._offered(entry.load(), f"{origin}:{entry.name}")
             except (Exception, SystemExit) as error:
@@ -111,6 +112,12 @@ class Registry:
             raise InputError(f"{path} defines no LikelihoodTerm, Regularizer or Geometry.")
         for plugin in offered:
             self.add(plugin, str(path))
+
+
+@lru_cache(maxsize=1)
+def _installed(folders: object) -> list[tuple[str, EntryPoint]]:
+    """The search is slow, so it is repeated only when the import folders have changed."""
+    return [(e.dist.name if e.dist else e.name, e) for e in entry_points(group="lensframe")]
 
 
 def _usable_kind(plugin: type[Plugin]) -> str:

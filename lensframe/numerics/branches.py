@@ -16,7 +16,7 @@ from lensframe.numerics.problem import Problem
 from lensframe.numerics.solver import LOOSE, Solver
 
 # Levels of κ + |γ|, which is 1 on the tangential critical curve, with the emptiest part at κ = 0.
-_NEARLY_CRITICAL = 0.72
+_NEARLY_CRITICAL = 0.9
 _SET_ASIDE = (0.65, 0.85, np.inf)
 _SUPPLENESS = 0.04
 """The guide's weight over the pilot's: a compact core must be able to rise."""

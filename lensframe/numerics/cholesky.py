@@ -14,9 +14,13 @@ from scipy.linalg import blas, lapack
 from lensframe.arrays import Floats, Integers, Sparse
 
 # Below this many unknowns, dense algebra costs less than the calls that another split adds.
-_LEAF_SIZE = 160
+_LEAF_SIZE = 100
 
 _Run: TypeAlias = tuple[slice, slice]
+
+
+class PatternError(ValueError):
+    """The matrix has entries for which the dissection has no room."""
 
 
 @dataclass(frozen=True)
@@ -46,9 +50,6 @@ class Dissection:
             blocks.append((np.arange(len(x), matrix.shape[0]), 1))
         self.order = np.concatenate([block for block, _ in blocks])
         self.fronts = self._connect(blocks)
-
-    def covers(self, matrix: Sparse) -> bool:
-        return bool((matrix.astype(bool) > self.pattern).nnz == 0)
 
     def upper(self, matrix: Sparse) -> Sparse:
         """The upper triangle in elimination order."""
@@ -118,14 +119,17 @@ class Cholesky:
         self._panels: list[tuple[slice, Integers, Integers, Floats]] = []
         upper = dissection.upper(matrix)
         row_of = np.repeat(np.arange(upper.shape[0], dtype=np.int32), np.diff(upper.indptr))
-        place = np.empty(upper.shape[0], np.intp)
+        place = np.zeros(upper.shape[0], np.intp)
         pending: list[Floats] = []
         for front in dissection.fronts:
             size, own = len(front.members), front.own.stop - front.own.start
             place[front.members] = np.arange(size)
             entries = slice(upper.indptr[front.own.start], upper.indptr[front.own.stop])
             dense: Floats = np.zeros((size, size), order="F")
-            dense[place[upper.indices[entries]], place[row_of[entries]]] = upper.data[entries]
+            rows = place[upper.indices[entries]]
+            if not np.array_equal(front.members.take(rows, mode="clip"), upper.indices[entries]):
+                raise PatternError
+            dense[rows, place[row_of[entries]]] = upper.data[entries]
             for runs in front.children:
                 _add_lower(dense, pending.pop(), runs)
             if own:

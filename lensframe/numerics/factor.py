@@ -5,7 +5,7 @@ from scipy import sparse
 
 from lensframe.arrays import Floats, Integers, Sparse
 from lensframe.contracts.geometry import Geometry
-from lensframe.numerics.cholesky import Cholesky, Dissection
+from lensframe.numerics.cholesky import Cholesky, Dissection, PatternError
 from lensframe.numerics.linearisation import Linearisation
 
 # Where the map is flat, nothing in the sparse part holds a uniform κ. This fraction of the
@@ -19,35 +19,28 @@ class Factor:
 
     def __init__(self, linear: Linearisation, dissection: Dissection | None = None) -> None:
         problem = linear.state.problem
-        geometry, kappa = problem.geometry, problem.sheets.kappa
+        geometry = problem.geometry
         self.pinned, self.free_sheet = linear.pinned, problem.free_sheet
         self._moves = np.r_[np.ones(problem.placed), 1 - linear.pinned]
         self._moves[gauge_points(geometry)] = 0
 
-        data, prior = linear.data_matrix(), linear.prior_matrix()
-        unit = (kappa.T.tocsr() @ sparse.diags_array(geometry.area / geometry.area.sum())) @ kappa
-        information = np.median(
-            data.diagonal()[: problem.placed] / unit.diagonal()[: problem.placed]
-        )
-        ridge = max(_RIDGE * float(information), _LEAST_RIDGE)
-        # The last term holds a parameter whose data are all held out.
-        own = np.r_[np.zeros(problem.placed), problem.parameters.precision + 1e-9]
-        matrix = sparse.csr_array(data + prior + ridge * unit + sparse.diags_array(own))
-        del data, unit
+        ridge = max(_RIDGE * linear.information, _LEAST_RIDGE)
+        matrix = linear.sparse_matrix(ridge * geometry.area / geometry.area.sum())
         _detach(matrix, self._moves)
-        if dissection is None:
-            dissection = Dissection(matrix, geometry.psi_x, geometry.psi_y)
-        elif not dissection.covers(matrix):
+        dissection = dissection or Dissection(matrix, geometry.psi_x, geometry.psi_y)
+        try:
+            self._cholesky = _factorise(matrix, dissection)
+        except PatternError:
             both = dissection.pattern + matrix.astype(bool)
             dissection = Dissection(both, geometry.psi_x, geometry.psi_y)
+            self._cholesky = _factorise(matrix, dissection)
         self.dissection = dissection
-        self._cholesky = _factorise(matrix, dissection)
 
         # The full curvature is sparse + border · coupling⁻¹ · borderᵀ; a held mean has coupling 0.
         means = problem.sheets.mean.T.toarray()
         count, free = problem.sheets.count, np.flatnonzero(problem.free_sheet)
         swing = linear.swing[:, free].toarray()
-        push = prior @ swing
+        push = linear.prior_pull(swing)
         piece_area = np.bincount(geometry.piece, geometry.area)[free] / geometry.area.sum()
         stiffness = np.einsum("nk,nk->k", swing, push) - ridge * piece_area
         coupling = np.zeros((count + len(free),) * 2)

@@ -44,6 +44,8 @@ def solve(problem: Problem, weight: Weight, mean_kappa: float | None, solver: So
     problem = pilot.pose(problem, regularizer)
     if not isinstance(weight, str):
         problem = problem.replace(weight=weight)
+    if not any(link.term.must_fit for link in problem.links):  # the pilot was their first stage
+        problem = problem.tightened(problem.settled(pilot.unknowns)) or problem
     fit = _through_stages(problem, pilot.unknowns, solver, isinstance(weight, str))
     # Only now: softened terms may mistake a smaller λ for a better fit.
     strict = problem.pieces_of(link for link in problem.links if link.term.must_fit)

@@ -1,5 +1,6 @@
 """Any set of cells of a rectilinear grid, as in section 5 of the paper."""
 
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -92,10 +93,7 @@ class GridGeometry(Geometry):
 
     def differences(self, order: int) -> Sparse:
         if order == 1:
-            parts = []
-            for ends, length, flanks in self._edges():
-                parts.append(self._joining(ends, np.sqrt(flanks.sum(axis=0) / 2 / length)))
-            return sparse.vstack(parts, format="csr")
+            return self._first_differences.copy()
         if order != 2:
             raise ValueError(f"order must be 1 or 2, not {order}")
         row, column, node = self._row, self._column, self._node
@@ -117,6 +115,18 @@ class GridGeometry(Geometry):
         return sparse.vstack([*parts, _rows(corners, twist, len(self.x))], format="csr")
 
     def edge_differences(self) -> Sparse:
+        return self._edge_differences.copy()
+
+    @cached_property
+    def _first_differences(self) -> Sparse:
+        parts = [
+            self._joining(ends, np.sqrt(flanks.sum(axis=0) / 2 / length))
+            for ends, length, flanks in self._edges()
+        ]
+        return sparse.vstack(parts, format="csr")
+
+    @cached_property
+    def _edge_differences(self) -> Sparse:
         parts = []
         for ends, length, flanks in self._edges():
             outer = flanks.min(axis=0) == 0

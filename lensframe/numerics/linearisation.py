@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from lensframe.arrays import Floats, Sparse
+from lensframe.contracts.lensing import CURVATURES
 from lensframe.numerics.link import scaled_rows
 from lensframe.numerics.problem import State
 
@@ -72,18 +73,39 @@ class Linearisation:
     def regularizer_curvature(self) -> Sparse:
         return sparse.csr_array(self.state.regularizer.curvature(self.state.kappa))
 
-    def data_matrix(self) -> Sparse:
-        links = self.state.problem.links
-        halves = [link.half_matrix(c) for link, c in zip(links, self.curvatures, strict=True)]
-        half = sum(halves[1:], halves[0])
-        return half + half.T
+    @property
+    def information(self) -> float:
+        """The data's summed curvature in one of κ, γ₁ and γ₂: a scale for what they can hold."""
+        total = 0.0
+        for link, curvature in zip(self.state.problem.links, self.curvatures, strict=True):
+            names = link.likelihood.names
+            local = [i for i in range(len(curvature)) if names[i % len(names)] in CURVATURES]
+            total += float(curvature[local, local].sum()) / len(CURVATURES)
+        return total
 
-    def prior_matrix(self) -> Sparse:
-        """The sparse part of the priors' curvature: all of it where the means stay."""
+    def sparse_matrix(self, ridge: Floats) -> Sparse:
+        """All of the curvature where the means stay, with a ridge on κ at the nodes."""
         problem = self.state.problem
-        kappa = problem.sheets.kappa
-        matrix = kappa.T.tocsr() @ (problem.strength * self.regularizer_curvature @ kappa)
-        return scaled_rows(matrix + problem.edge, self.stretch**2)
+        kappa, squared = problem.sheets.kappa, self.state.scale**2
+        stiffness = problem.strength * squared[problem.geometry.piece]
+        on_kappa = scaled_rows(self.regularizer_curvature, stiffness) + sparse.diags_array(ridge)
+        # The small number holds a parameter whose data are all held out.
+        own = np.r_[np.zeros(problem.placed), problem.parameters.precision + 1e-9]
+        rest = scaled_rows(problem.edge, self.stretch**2) + sparse.diags_array(own)
+        pairs = [
+            link.matrix_factors(c) for link, c in zip(problem.links, self.curvatures, strict=True)
+        ]
+        pairs += [(kappa, on_kappa @ kappa), (sparse.eye_array(len(own), format="csr"), rest)]
+        # One product of stacked factors costs less than sums of sparse matrices.
+        left, right = (sparse.vstack(side, format="csr") for side in zip(*pairs, strict=True))
+        return left.T.tocsr() @ right
+
+    def prior_pull(self, steps: Floats) -> Floats:
+        """The priors' share of `sparse_matrix`, times these columns."""
+        problem = self.state.problem
+        on_kappa = problem.strength * (self.regularizer_curvature @ (problem.sheets.kappa @ steps))
+        pulls = self._kappa_transposed @ on_kappa + problem.edge @ steps
+        return np.asarray(pulls * self.stretch[:, None] ** 2)
 
     def _to_shape(self, steps: Floats) -> Floats:
         problem = self.state.problem

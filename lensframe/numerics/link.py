@@ -28,8 +28,8 @@ def scaled_rows(matrix: Sparse, factors: Floats) -> Sparse:
 class Link:
     """Each variable of the term is `outer @ inner @ unknowns`.
 
-    For κ and γ, `inner` differences ψ at the nodes and `outer` interpolates. Keeping the two
-    apart sums the galaxies' curvature per cell before it meets the wide stencil.
+    For κ and γ, `inner` differences ψ at the nodes and `outer` interpolates. For a dense
+    catalogue they stay apart, which sums the curvature per cell before it meets the wide stencil.
     """
 
     def __init__(self, likelihood: Likelihood, geometry: Geometry, first: int, size: int) -> None:
@@ -53,8 +53,11 @@ class Link:
         factors += [_factored(_selection(first + slot, size)) for slot in likelihood.slots]
         if term.coupled:
             factors = [(seat @ a, b) for seat in _seatings(likelihood) for a, b in factors]
-        self._factors = factors
-        self._transposed = [(outer.T, inner.T) for outer, inner in factors]
+        self._variables = len(factors)
+        outer = _block_diagonal([a for a, _ in factors])
+        inner = sparse.vstack([b for _, b in factors], format="csr")
+        self._chain = [outer @ inner] if outer.shape[0] < 1.5 * outer.shape[1] else [outer, inner]
+        self._transposed = [matrix.T for matrix in self._chain]
 
     @property
     def term(self) -> LikelihoodTerm:
@@ -78,28 +81,31 @@ class Link:
 
     def values(self, unknowns: Floats) -> Floats:
         """(variables, sites), with a last axis if the unknowns come in columns."""
-        return np.stack([outer @ (inner @ unknowns) for outer, inner in self._factors])
+        for matrix in reversed(self._chain):
+            unknowns = matrix @ unknowns
+        return unknowns.reshape(self._variables, -1, *unknowns.shape[1:])
 
     def lensing(self, unknowns: Floats) -> Lensing:
         return self.likelihood.lensing(self.values(unknowns))
 
     def pull_back(self, slopes: Floats) -> Floats:
         """The transpose of `values`."""
-        pairs = zip(self._transposed, slopes, strict=True)
-        return np.asarray(sum(inner @ (outer @ slope) for (outer, inner), slope in pairs))
+        slopes = slopes.reshape(-1, *slopes.shape[2:])
+        for matrix in self._transposed:
+            slopes = matrix @ slopes
+        return slopes
 
-    def half_matrix(self, curvature: Floats) -> Sparse:
-        """X such that X + Xᵀ is the curvature with respect to the unknowns."""
-        parts = []
-        for i, (outer, inner) in enumerate(self._factors):
-            gather = outer.T.tocsr()
-            row = [
-                gather @ scaled_rows(other, curvature[i, j] / (1 + (i == j))) @ other_inner
-                for j, (other, other_inner) in enumerate(self._factors)
-                if j == i or (j > i and curvature[i, j].any())
-            ]
-            parts.append(inner.T.tocsr() @ sum(row[1:], row[0]))
-        return sum(parts[1:], parts[0])
+    def matrix_factors(self, curvature: Floats) -> tuple[Sparse, Sparse]:
+        """A and B such that AᵀB is the curvature with respect to the unknowns."""
+        variables, sites = curvature.shape[1:]
+        size = variables * sites
+        columns = np.arange(size, dtype=np.int32).reshape(variables, sites).T.ravel()
+        entries = (curvature.transpose(0, 2, 1).ravel(), np.tile(columns, variables))
+        starts = variables * np.arange(size + 1, dtype=np.int32)
+        product = sparse.csr_array((*entries, starts), (size, size)) @ self._chain[0]
+        if len(self._chain) > 1:
+            product = self._transposed[0].tocsr() @ product @ self._chain[1]
+        return self._chain[-1], product
 
     def settled(self, unknowns: Floats) -> Floats:
         """The unknowns with this term's parameters at their best for the lens."""
@@ -110,6 +116,15 @@ class Link:
         unknowns = unknowns.copy()
         unknowns[self.own] = self.likelihood.best_parameters(quantities, unknowns[self.own])
         return unknowns
+
+
+def _block_diagonal(blocks: list[Sparse]) -> Sparse:
+    ends = np.cumsum([block.shape[1] for block in blocks]).tolist()
+    shifted = [
+        sparse.csr_array((b.data, b.indices + (end - b.shape[1]), b.indptr), (b.shape[0], ends[-1]))
+        for b, end in zip(blocks, ends, strict=True)
+    ]
+    return sparse.vstack(shifted, format="csr")
 
 
 def _selection(columns: np.ndarray, size: int) -> Sparse:

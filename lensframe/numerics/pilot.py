@@ -29,7 +29,6 @@ class Pilot:
             unknowns, before, natural = fit.unknowns, natural, sheets.natural_mean(fit.unknowns)
             settled = stage.misfit(unknowns) == 0 or natural.max() < 1.05 * before.max()
             stage = None if settled else stage.tightened(unknowns)
-        solver.forget()
         self.depth = max(float(natural.max()), 0.0) + _LEAST_DEPTH * sheets.pivot
         """How far the emptiest part lies below the mean, when it is itself at κ = 0."""
         self.unknowns = sheets.with_mean(fit.unknowns, natural if mean is None else mean)

@@ -16,7 +16,7 @@ from lensframe.numerics.problem import Problem, State
 _STEP_ACCURACY = 0.1
 _MOST_ITERATIONS = 100
 # A new factor costs about as much as this many Krylov iterations on an old one.
-_FACTOR_COST = 12
+_FACTOR_COST = 24
 # Within this many tolerances of the minimum, a true Hessian is likely to be definite.
 _NEAR = 100.0
 LOOSE = 100.0

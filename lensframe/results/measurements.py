@@ -29,11 +29,12 @@ KEYS = (
 def measured(result: AnyRecord) -> AnyRecord:
     """With peaks, apertures, Einstein radius and profile, in place of any earlier ones."""
     warnings: list[str] = []
-    center = main_center(result)
+    peaks = find_peaks(result)
+    center = (peaks[0].x, peaks[0].y) if peaks else main_center(result)
     summary = {key: value for key, value in result.summary.items() if key not in KEYS}
     summary |= {
         "kappa_refers_to": source_plane(result),
-        "peaks": [peak._asdict() for peak in find_peaks(result)[:MOST_PEAKS]],
+        "peaks": [peak._asdict() for peak in peaks[:MOST_PEAKS]],
         "apertures": _apertures(result, warnings),
         "profile_center": center,
         **_einstein_radius(result, warnings),

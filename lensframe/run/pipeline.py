@@ -3,9 +3,10 @@
 import copy
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import cache
 from typing import Any, Self
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.errors import InputError
@@ -25,9 +26,14 @@ from lensframe.run.rescaling import rescaled
 from lensframe.run.scene import build_scene
 
 
+@cache
+def _controller() -> Any:
+    return ThreadpoolController()
+
+
 def one_thread() -> AbstractContextManager[Any]:
     """BLAS threads only slow these small blocks, and would make results depend on the cores."""
-    limits: AbstractContextManager[Any] = threadpool_limits(1, "blas")
+    limits: AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
     return limits
 
 

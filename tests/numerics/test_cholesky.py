@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from lensframe.numerics.cholesky import Cholesky, Dissection
+from lensframe.numerics.cholesky import Cholesky, Dissection, PatternError
 from lensframe.run.pipeline import one_thread
 
 SHAPES = {
@@ -55,9 +55,9 @@ def test_a_grid_is_split_into_small_fronts():
 
 def test_a_dissection_serves_any_pattern_that_it_covers():
     (wide, x, y), narrow = system("holes", ties=12), system("holes")[0]
-    assert not Dissection(narrow, x, y).covers(wide)
+    with pytest.raises(PatternError):
+        Cholesky(wide, Dissection(narrow, x, y))
     dissection = Dissection(wide, x, y)
-    assert dissection.covers(narrow)
     assert Cholesky(narrow, dissection).solve(narrow @ x) == pytest.approx(x, abs=1e-10)
 
 

@@ -158,8 +158,7 @@ def test_the_priors_do_not_feel_a_free_sheet(free):
 def test_the_sparse_matrices_are_what_apply_applies(free):
     problem, unknowns = posed(free)
     linear, steps = Linearisation(State(problem, unknowns)), some_steps(problem)
-    own = np.r_[np.zeros(problem.placed), problem.parameters.precision][:, None] * steps
-    found = (linear.data_matrix() + linear.prior_matrix()) @ steps + own
+    found = linear.sparse_matrix(0 * problem.geometry.area) @ steps
     assert found == pytest.approx(linear.apply(steps), abs=1e-9)
 
 
