@@ -34,7 +34,7 @@ def make_mock(points, galaxies):
     from lensframe.simulate import PRESETS, MockOptions, SoftenedIsothermal, simulate
 
     side, lens, rng = 7.5 * (points - 1), PRESETS["twin"], np.random.default_rng(1)
-    for _ in range(points // 27 if points > 41 else 0):
+    for _ in range(points // 100):
         lens = lens + SoftenedIsothermal(*rng.uniform(-0.4, 0.4, 2) * side, 0.4, 40)
     return simulate(MockOptions(side=side, number=galaxies), lens)
 
@@ -82,7 +82,7 @@ def measure(points, galaxies, method):
         return {"seconds": seconds, "megabytes": megabytes(resource.RUSAGE_CHILDREN), "rms": rms}
     import contenders
 
-    repeats = 10 if points < 50 else 2 if points < 200 else 1
+    repeats = 10 if points < 50 else 2 if points < 200 or method == "kaiser_squires" else 1
     seconds, kappa_at = timed(lambda: getattr(contenders, method)(mock), repeats)
     memory = megabytes(resource.RUSAGE_SELF)
     return {"seconds": seconds, "megabytes": memory, "rms": error(mock, kappa_at)}

@@ -83,8 +83,10 @@ def paper_recipe(mock):
         pull = strength * prior.gradient(kappa) + 2e5 * excess * geometry.area / geometry.area.sum()
         return value, gradient + from_kappa @ pull
 
-    for _ in range(50):
+    remaining = 1000
+    while remaining > 0:  # a failed line search ends a round early
         prior = entropy.updated(np.maximum(to_kappa @ psi, 1e-6))
-        options = {"maxiter": 20, "gtol": 0}
-        psi = minimize(cost, psi, (prior,), "CG", jac=True, options=options).x
+        options = {"maxiter": min(20, remaining), "gtol": 0}
+        found = minimize(cost, psi, (prior,), "CG", jac=True, options=options)
+        psi, remaining = found.x, remaining - max(found.nit, 1)
     return _interpolator(xs, ys, (to_kappa @ psi).reshape(inside.shape))

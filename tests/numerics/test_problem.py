@@ -159,6 +159,7 @@ def test_the_sparse_matrices_are_what_apply_applies(free):
     problem, unknowns = posed(free)
     linear, steps = Linearisation(State(problem, unknowns)), some_steps(problem)
     found = linear.sparse_matrix(0 * problem.geometry.area) @ steps
+    found[problem.placed :] -= 1e-9 * steps[problem.placed :]  # the parameters' own ridge
     assert found == pytest.approx(linear.apply(steps), abs=1e-9)
 
 
