@@ -1,4 +1,4 @@
-"""A start on the right side of the critical curve.
+"""Ways out of false minima, chiefly a start on the right side of the critical curve.
 
 Galaxies cannot tell g from 1/g*. A map that grows from a flat start explains those inside a
 critical curve as if they lay outside, and stays in that false minimum. So the core's data are set
@@ -12,14 +12,18 @@ from lensframe.arrays import Floats, Sparse
 from lensframe.contracts.geometry import Geometry
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.numerics.pilot import Pilot
-from lensframe.numerics.problem import Problem
-from lensframe.numerics.solver import LOOSE, Solver
+from lensframe.numerics.problem import Problem, State
+from lensframe.numerics.solver import LOOSE, Fit, Solver
 
 # Levels of κ + |γ|, which is 1 on the tangential critical curve, with the emptiest part at κ = 0.
 _NEARLY_CRITICAL = 0.9
 _SET_ASIDE = (0.65, 0.85, np.inf)
 _SUPPLENESS = 0.04
 """The guide's weight over the pilot's: a compact core must be able to rise."""
+_ANNEALING = (10.0, 3.0, 1.0)
+_MOST_ANNEALINGS = 3
+_CLEAR_GAIN = 5.0
+"""Less than this can come from the path alone, under a moving prior."""
 
 
 class _Guide(Regularizer):
@@ -75,3 +79,21 @@ def guided_start(problem: Problem, unknowns: Floats, pilot: Pilot, solver: Solve
             problem.replace(links=tuple(links)), unknowns, 10 * LOOSE
         ).unknowns
     return unknowns
+
+
+def annealed(fit: Fit, solver: Solver) -> Fit:
+    """Stiffen the map and release it, for as long as that leads to a lower minimum.
+
+    A critical curve that moves into place leaves kinks around the galaxies that it catches on the
+    wrong side. A larger weight irons those out.
+    """
+    problem = fit.problem
+    for _ in range(_MOST_ANNEALINGS):
+        other = fit
+        for factor in _ANNEALING:
+            stiffer = problem.replace(weight=factor * problem.weight)
+            other = solver.minimise(stiffer, other.unknowns, 10 * LOOSE)
+        if State(problem, fit.unknowns).rise_to(State(problem, other.unknowns)) > -_CLEAR_GAIN:
+            break
+        fit = other
+    return fit

@@ -7,7 +7,7 @@ import numpy as np
 
 from lensframe.arrays import Booleans, Floats
 from lensframe.contracts.regularizer import Regularizer
-from lensframe.numerics.branches import guided_start, may_be_critical
+from lensframe.numerics.branches import annealed, guided_start, may_be_critical
 from lensframe.numerics.crossvalidation import held_out_losses
 from lensframe.numerics.pilot import Pilot
 from lensframe.numerics.problem import Problem, State
@@ -50,9 +50,12 @@ def solve(problem: Problem, weight: Weight, mean_kappa: float | None, solver: So
     # Only now: softened terms may mistake a smaller λ for a better fit.
     strict = problem.pieces_of(link for link in problem.links if link.term.must_fit)
     fit = Fit(fit.problem.replace(free_sheet=constrained & ~strict), fit.unknowns, False)
+    if strict.any():
+        fit = annealed(fit, solver)
     search = _search(fit, weight, solver)
     fit = search.fit if search else fit
-    if not strict.any() and may_be_critical(fit.problem, fit.unknowns):
+    critical = not strict.any() and may_be_critical(fit.problem, fit.unknowns)
+    if critical:
         start = guided_start(fit.problem, fit.unknowns, pilot, solver)
         other = solver.minimise(_with_room_for(start, fit.problem), start, LOOSE)
         if _predicts_better(other, fit, solver):
@@ -61,6 +64,8 @@ def solve(problem: Problem, weight: Weight, mean_kappa: float | None, solver: So
     if search and weight == "cv" and not strict.any():
         search = _best_setting(search, regularizer, pilot, solver)
     fit = search.fit if search else fit
+    if critical:
+        fit = annealed(fit, solver)
 
     # Near-exact data fix the sheet only together with other data, and yield to a given mean.
     soft = [link for link in problem.links if not link.term.must_fit]
