@@ -43,7 +43,9 @@ class Dissection:
         self.pattern = sparse.csr_array(matrix, dtype=bool)
         self._coordinates = (x, y)
         placed = self.pattern[: len(x), : len(x)]
-        self._reach = [np.maximum.reduceat(c[placed.indices], placed.indptr[:-1]) for c in (x, y)]
+        self._reach = [
+            np.maximum.reduceat(c.take(placed.indices), placed.indptr[:-1]) for c in (x, y)
+        ]
         blocks: list[tuple[Integers, int]] = []
         self._split(np.arange(len(x)), blocks)
         if matrix.shape[0] > len(x):
@@ -56,10 +58,11 @@ class Dissection:
         rank = np.empty(len(self.order), np.int32)
         rank[self.order] = np.arange(len(rank))
         rows = matrix[self.order]
-        columns = rank[rows.indices]
-        keep = columns >= np.repeat(np.arange(len(rank), dtype=np.int32), np.diff(rows.indptr))
-        ends = np.cumsum(np.add.reduceat(keep, rows.indptr[:-1], dtype=np.int64))
-        return sparse.csr_array((rows.data[keep], columns[keep], np.r_[0, ends]), matrix.shape)
+        columns = rank.take(rows.indices)
+        row_of = np.repeat(np.arange(len(rank), dtype=np.int32), np.diff(rows.indptr))
+        keep = np.flatnonzero(columns >= row_of)
+        starts = np.searchsorted(keep, rows.indptr).astype(np.int32)
+        return sparse.csr_array((rows.data.take(keep), columns.take(keep), starts), matrix.shape)
 
     def _split(self, points: Integers, blocks: list[tuple[Integers, int]]) -> None:
         """Append the blocks below these points, children first, with their number of children."""
@@ -92,7 +95,8 @@ class Dissection:
             stop = start + len(block)
             updates = [pending.pop() for _ in range(child_count)]
             touched = upper.indices[upper.indptr[start] : upper.indptr[stop]]
-            members = np.unique(np.concatenate([np.arange(start, stop), touched, *updates]))
+            near = np.concatenate([touched, *updates])
+            members = np.concatenate([np.arange(start, stop), _distinct(near[near >= stop])])
             children = [_runs(np.searchsorted(members, update)) for update in updates]
             fronts.append(_Front(slice(start, stop), members, children))
             pending.append(members[len(block) :])
@@ -100,15 +104,18 @@ class Dissection:
         return fronts
 
 
+def _distinct(values: Integers) -> Integers:
+    """`np.unique`, several times faster on these short arrays."""
+    values = np.sort(values)
+    return np.concatenate([values[:1], values[1:][values[1:] != values[:-1]]])
+
+
 def _runs(places: Integers) -> list[_Run]:
     if not len(places):
         return []
-    starts = [0, *(np.flatnonzero(np.diff(places) != 1) + 1).tolist()]
-    stops = [*starts[1:], len(places)]
-    return [
-        (slice(a, b), slice(int(places[a]), int(places[a]) + b - a))
-        for a, b in zip(starts, stops, strict=True)
-    ]
+    starts = [0, *(np.flatnonzero(places[1:] - places[:-1] != 1) + 1).tolist()]
+    runs = zip(starts, [*starts[1:], len(places)], places[starts].tolist(), strict=True)
+    return [(slice(a, b), slice(first, first + b - a)) for a, b, first in runs]
 
 
 class Cholesky:
@@ -118,7 +125,7 @@ class Cholesky:
         self._order = dissection.order
         self._panels: list[tuple[slice, Integers, Integers, Floats]] = []
         upper = dissection.upper(matrix)
-        row_of = np.repeat(np.arange(upper.shape[0], dtype=np.int32), np.diff(upper.indptr))
+        row_of = np.repeat(np.arange(upper.shape[0]), np.diff(upper.indptr))
         place = np.zeros(upper.shape[0], np.intp)
         pending: list[Floats] = []
         for front in dissection.fronts:
@@ -126,10 +133,10 @@ class Cholesky:
             place[front.members] = np.arange(size)
             entries = slice(upper.indptr[front.own.start], upper.indptr[front.own.stop])
             dense: Floats = np.zeros((size, size), order="F")
-            rows = place[upper.indices[entries]]
-            if not np.array_equal(front.members.take(rows, mode="clip"), upper.indices[entries]):
+            rows = place.take(upper.indices[entries])
+            if (front.members.take(rows, mode="clip") != upper.indices[entries]).any():
                 raise PatternError
-            dense[rows, place[row_of[entries]]] = upper.data[entries]
+            dense[rows, row_of[entries] - front.own.start] = upper.data[entries]
             for runs in front.children:
                 _add_lower(dense, pending.pop(), runs)
             if own:
@@ -139,11 +146,13 @@ class Cholesky:
 
     def solve(self, columns: Floats) -> Floats:
         """A⁻¹ times a vector, or times each column."""
+        if columns.shape[1:] == (1,):  # vectors are indexed several times faster
+            return self.solve(columns[:, 0])[:, None]
         work = columns[self._order]
         for own, _, later, panel in self._panels:
-            product = panel @ work[own]
-            work[own] = product[: panel.shape[1]]
-            work[later] += product[panel.shape[1] :]
+            product, count = panel.dot(work[own]), panel.shape[1]
+            work[own] = product[:count]
+            work[later] += product[count:]
         return self._backward(work)
 
     def colour(self, white: Floats) -> Floats:
@@ -152,7 +161,7 @@ class Cholesky:
 
     def _backward(self, work: Floats) -> Floats:
         for own, members, _, panel in reversed(self._panels):
-            work[own] = panel.T @ work[members]
+            work[own] = panel.T.dot(work[members])
         solution = np.empty_like(work)
         solution[self._order] = work
         return solution

@@ -41,9 +41,7 @@ def solve(problem: Problem, weight: Weight, mean_kappa: float | None, solver: So
     weight = weight if regularizer.weight is None else regularizer.weight
     constrained = problem.constrained_sheets
     pilot = Pilot(problem, solver, mean_kappa)
-    problem = pilot.pose(problem, regularizer)
-    if not isinstance(weight, str):
-        problem = problem.replace(weight=weight)
+    problem = pilot.pose(problem, regularizer, None if isinstance(weight, str) else weight)
     if not any(link.term.must_fit for link in problem.links):  # the pilot was their first stage
         problem = problem.tightened(problem.settled(pilot.unknowns)) or problem
     fit = _through_stages(problem, pilot.unknowns, solver, isinstance(weight, str))

@@ -84,12 +84,12 @@ class GridGeometry(Geometry):
             )
         )
         # The 4 × 4 points around a cell, each reached from the nearest corner of the cell.
-        points = [
-            self._around[self._node[row + i // 2, column + j // 2], i - i // 2, j - j // 2]
-            for i, j in product(range(4), range(4))
-        ]
-        weights = (up[:, :, None] * across[:, None, :]).reshape(-1, 16)
-        return _rows(np.transpose(points), weights, self._extend.shape[0], inside) @ self._extend
+        i, j = np.divmod(np.arange(16), 4)
+        width = self._node.shape[1]
+        nodes = self._node.take((row * width + column)[:, None] + (i // 2 * width + j // 2))
+        points = self._around.take(9 * nodes + (3 * (i - i // 2) + j - j // 2))
+        weights = up[:, i] * across[:, j]
+        return _rows(points, weights, self._extend.shape[0], inside) @ self._extend
 
     def differences(self, order: int) -> Sparse:
         if order == 1:
@@ -183,7 +183,7 @@ class GridGeometry(Geometry):
         stand_ins = _rows(np.transpose(points), np.transpose(weights), len(keys))
         around[node, i, j] = len(keys) + each
         self._around = around.astype(np.int32)
-        self._extend = sparse.vstack([sparse.eye_array(len(keys)), stand_ins], format="csr")
+        self._extend = sparse.vstack([sparse.eye_array(len(keys), format="csr"), stand_ins])
 
     def _difference_psi(self) -> dict[str, Sparse]:
         across, up = self._gaps()
@@ -204,7 +204,8 @@ class GridGeometry(Geometry):
         row, column = (np.full(len(x), first[0]) for first in np.nonzero(self._cells))
         # A point on a grid line belongs to whichever of its cells is in the field.
         for dy, dx in product((nudge, -nudge), repeat=2):
-            rest = np.flatnonzero(~inside)
+            if not len(rest := np.flatnonzero(~inside)):
+                break
             i = np.searchsorted(ys[1:-1], y[rest] + dy)
             j = np.searchsorted(xs[1:-1], x[rest] + dx)
             hit = self._cells[i, j]
@@ -223,10 +224,12 @@ def _at_corners(cells: np.ndarray) -> np.ndarray:
 
 def _rows(columns: Integers, weights: Floats, width: int, used: Booleans | None = None) -> Sparse:
     """A matrix with the same number of entries in every used row."""
-    used = np.ones(len(columns), bool) if used is None else used
-    starts = np.r_[0, np.cumsum(used) * columns.shape[1]].astype(np.int32)
-    entries = (weights[used].ravel(), columns[used].ravel().astype(np.int32), starts)
-    return sparse.csr_array(entries, (len(columns), width))
+    count, length = columns.shape
+    before = np.arange(count + 1, dtype=np.int32)
+    if used is not None and not used.all():
+        columns, weights, before[1:] = columns[used], weights[used], np.cumsum(used)
+    entries = (weights.flatten(), columns.astype(np.int32).ravel(), before * length)
+    return sparse.csr_array(entries, (count, width))
 
 
 def _pruned(matrix: Sparse) -> Sparse:

@@ -32,8 +32,7 @@ class Linearisation:
         self._swing_vector = (sheets.pivot * sheets.unit - state.unknowns) * sheets.spread(
             state.scale / (sheets.pivot - problem.working_mean)
         )
-        self._kappa_transposed = sheets.kappa.T
-        pull = self._kappa_transposed @ (problem.strength * state.regularizer.gradient(state.kappa))
+        pull = sheets.from_kappa @ (problem.strength * state.regularizer.gradient(state.kappa))
         gradient = self._from_shape((pull + problem.edge @ state.relief)[:, None])[:, 0]
         for link, slope in zip(problem.links, self.slopes, strict=True):
             gradient += link.pull_back(slope)
@@ -61,8 +60,8 @@ class Linearisation:
         response = regularizer.response(kappa, kappa_steps) if self._responds else None
         if response is None:
             response = self.regularizer_curvature @ kappa_steps
-        pull = self._kappa_transposed @ (problem.strength * response) + problem.edge @ shape_steps
-        change = self._from_shape(pull)
+        pull = problem.sheets.from_kappa @ (problem.strength * response)
+        change = self._from_shape(pull + problem.edge @ shape_steps)
         for index, link in enumerate(problem.links):
             slopes = np.einsum("ijn,jnk->ink", self.curvatures[index], link.values(steps))
             change += link.pull_back(slopes if weights is None else slopes * weights[index])
@@ -104,7 +103,7 @@ class Linearisation:
         """The priors' share of `sparse_matrix`, times these columns."""
         problem = self.state.problem
         on_kappa = problem.strength * (self.regularizer_curvature @ (problem.sheets.kappa @ steps))
-        pulls = self._kappa_transposed @ on_kappa + problem.edge @ steps
+        pulls = problem.sheets.from_kappa @ on_kappa + problem.edge @ steps
         return np.asarray(pulls * self.stretch[:, None] ** 2)
 
     def _to_shape(self, steps: Floats) -> Floats:

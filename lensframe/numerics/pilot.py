@@ -33,11 +33,15 @@ class Pilot:
         """How far the emptiest part lies below the mean, when it is itself at κ = 0."""
         self.unknowns = sheets.with_mean(fit.unknowns, natural if mean is None else mean)
 
-    def pose(self, problem: Problem, regularizer: Regularizer) -> Problem:
-        """The problem under this regularizer, weighted to smooth about as much as the pilot."""
+    def pose(
+        self, problem: Problem, regularizer: Regularizer, weight: float | None = None
+    ) -> Problem:
+        """The problem under this regularizer. By default it smooths about as much as the pilot."""
         pivot = problem.sheets.pivot
         mean = min(regularizer.working_mean(self.depth), _HIGHEST_WORKING_MEAN * pivot)
         problem = problem.replace(regularizer=regularizer, working_mean=mean, weight=1.0)
+        if weight is not None:
+            return problem.replace(weight=weight)
         kappa = problem.geometry.smooth(problem.shape_kappa(feasible(problem, self.unknowns)), 2)
         geometry = problem.geometry
         # The slope keeps the probe from vanishing on a blank map.

@@ -160,4 +160,4 @@ def _edge_prior(geometry: Geometry, size: int) -> Sparse:
     precision = side / EDGE_SHEAR_CHANGE**2 * (along.T @ along)
     precision = sparse.csr_array(precision + sparse.diags_array(on_edge / on_edge.sum()))
     one, two = (widened(geometry.node_operator(name), size) for name in ("gamma1", "gamma2"))
-    return sparse.csr_array(one.T @ (precision @ one) + two.T @ (precision @ two))
+    return sparse.csr_array((precision @ one).T.tocsr() @ one + (precision @ two).T.tocsr() @ two)

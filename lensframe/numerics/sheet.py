@@ -18,6 +18,7 @@ class Sheets:
         self.pivot = pivot
         self.count = int(geometry.piece.max()) + 1
         self.kappa: Sparse = widened(geometry.node_operator("kappa"), size)
+        self.from_kappa: Sparse = self.kappa.T
         self._placed = len(geometry.psi_x)
         self.unit: Floats = np.zeros(size)
         """The unknowns of a sheet with κ = 1."""

@@ -17,7 +17,9 @@ def second_difference(before: Floats, after: Floats) -> Floats:
 
 
 def _at_both_ends(weights: Floats, more: Floats) -> tuple[Floats, Floats]:
-    return np.pad(weights, ((0, 0), (0, 1))), np.pad(more, ((0, 0), (1, 0)))
+    left, right = np.zeros((2, len(weights), 4))
+    left[:, :3], right[:, 1:] = weights, more
+    return left, right
 
 
 def value_weights(gaps: Floats, t: Floats) -> Floats:
@@ -33,6 +35,7 @@ def value_weights(gaps: Floats, t: Floats) -> Floats:
 def slope_weights(gaps: Floats, t: Floats) -> Floats:
     """(n, 4) weights of d/dx. Its own derivative is the linear interpolant of d²/dx² (eq. A2)."""
     left, right = _at_both_ends(second_difference(*gaps[:2]), second_difference(*gaps[1:]))
-    start = np.pad(first_difference(*gaps[:2]), ((0, 0), (0, 1)))
     t, width = t[:, None], gaps[1][:, None]
-    return np.asarray(start + width * t * ((1 - t / 2) * left + t / 2 * right))
+    weights = width * t * ((1 - t / 2) * left + t / 2 * right)
+    weights[:, :3] += first_difference(*gaps[:2])
+    return np.asarray(weights)

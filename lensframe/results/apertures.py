@@ -13,8 +13,7 @@ from lensframe.numerics.maps import Maps
 from lensframe.results.positions import Center, Radius, parse_center, parse_radius
 from lensframe.results.record import Record
 
-STRIPS = 64
-"""For each cell that the circle crosses."""
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
 @dataclass(frozen=True)
@@ -109,26 +108,37 @@ def disc_weights(maps: Maps, x: float, y: float, radius: float) -> Floats:
     """The arcsec² for each grid point that integrate a bilinear map over the disc's field."""
     xs, ys = maps.xs - x, maps.ys - y
     (near_x, far_x), (near_y, far_y) = _reaches(xs), _reaches(ys)
-    whole = maps.cells & (np.hypot(far_x, far_y[:, None]) <= radius)
-    crossed = maps.cells & ~whole & (np.hypot(near_x, near_y[:, None]) < radius)
-    quarter = np.pad(whole * np.outer(np.diff(ys), np.diff(xs)) / 4, 1)
-    weights = quarter[1:, 1:] + quarter[1:, :-1] + quarter[:-1, 1:] + quarter[:-1, :-1]
-
-    # Crossed cells are cut into upright strips, along which the map is linear. The strips are
-    # even in the angle of x = radius sin(angle), which takes the root out of the circle's sides.
+    whole = maps.cells & (far_x**2 + far_y[:, None] ** 2 <= radius**2)
+    crossed = maps.cells & ~whole & (near_x**2 + near_y[:, None] ** 2 < radius**2)
+    shares = np.tile(whole * np.outer(np.diff(ys), np.diff(xs)) / 4, (2, 2, 1, 1))
     row, column = np.nonzero(crossed)
-    left, right, bottom, top = xs[column], xs[column + 1], ys[row], ys[row + 1]
+    edges = (xs[column], xs[column + 1], ys[row], ys[row + 1])
+    shares[:, :, row, column] = _crossed_shares(*edges, radius)
+    weights = np.zeros((len(ys), len(xs)))
+    for j, i in np.ndindex(2, 2):
+        weights[j : j + len(ys) - 1, i : i + len(xs) - 1] += shares[j, i]
+    return weights
+
+
+def _crossed_shares(
+    left: Floats, right: Floats, bottom: Floats, top: Floats, radius: float
+) -> Floats:
+    """(2, 2, cells): the weights of the corners of the cells that the circle crosses.
+
+    The map is linear along upright strips. These are summed by Gauss's rule in the angle of
+    x = radius sin(angle), between the kinks where the circle meets a cell's bottom or top.
+    """
     first, last = np.arcsin(np.clip(np.array([left, right]) / radius, -1, 1))
-    angle = first + (last - first) * (np.arange(STRIPS)[:, None] + 0.5) / STRIPS
+    kinks = np.arccos(np.minimum(abs(np.array([bottom, top])) / radius, 1))
+    ends = np.sort(np.clip([first, *-kinks, *kinks, last], first, last), axis=0)
+    half = np.diff(ends, axis=0)[:, None] / 2
+    angle = ends[:-1, None] + half * (1 + _GAUSS_POINTS[:, None])
     half_chord = radius * np.cos(angle)
     low, high = np.clip(-half_chord, bottom, top), np.clip(half_chord, bottom, top)
-    area = (high - low) * half_chord * (last - first) / STRIPS
+    area = (high - low) * half_chord * half * _GAUSS_WEIGHTS[:, None]
     across = (radius * np.sin(angle) - left) / (right - left)
-    up = ((low + high) / 2 - bottom) / (top - bottom)
-    for j, share_y in enumerate((1 - up, up)):
-        for i, share_x in enumerate((1 - across, across)):
-            weights[row + j, column + i] += np.sum(area * share_y * share_x, axis=0)
-    return np.asarray(weights)
+    upper = area * ((low + high) / 2 - bottom) / (top - bottom)
+    return np.asarray(np.einsum("jpgn,ipgn->jin", [area - upper, upper], [1 - across, across]))
 
 
 def _reaches(axis: Floats) -> tuple[Floats, Floats]:

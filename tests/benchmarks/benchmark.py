@@ -82,7 +82,7 @@ def measure(points, galaxies, method):
         return {"seconds": seconds, "megabytes": megabytes(resource.RUSAGE_CHILDREN), "rms": rms}
     import contenders
 
-    repeats = 10 if points < 50 else 2 if points < 200 or method == "kaiser_squires" else 1
+    repeats = 20 if points < 50 else 3 if points < 300 or method == "kaiser_squires" else 1
     seconds, kappa_at = timed(lambda: getattr(contenders, method)(mock), repeats)
     memory = megabytes(resource.RUSAGE_SELF)
     return {"seconds": seconds, "megabytes": memory, "rms": error(mock, kappa_at)}
