@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Sequence
 from statistics import mean
 
-from lensframe.inputs.numbers import is_number
+from lensframe.inputs.numbers import SPREADSHEET_ERROR, is_number
 
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
-_REMARK = re.compile(r"\s#(?!N/A|DIV/0!|VALUE!|NUM!)")
+_REMARK = re.compile(rf"\s(?!{SPREADSHEET_ERROR.pattern})#")
 
 
 def without_remark(line: str) -> str:

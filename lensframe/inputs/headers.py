@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from lensframe.errors import InputError
 from lensframe.inputs.fields import count_numbers, split
-from lensframe.inputs.numbers import is_missing, is_number
+from lensframe.inputs.numbers import SPREADSHEET_ERROR, is_missing, is_number
 from lensframe.inputs.roles import is_common_name
 from lensframe.inputs.units import split_unit
 
@@ -26,7 +26,8 @@ class Header:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(COMMENT_MARKS) and not line.startswith("#N/A")
+    text = line.lstrip()
+    return text.startswith(COMMENT_MARKS) and not SPREADSHEET_ERROR.match(text.lstrip('"'))
 
 
 def find_header(

@@ -7,9 +7,11 @@ from collections.abc import Iterable
 # fmt: off
 MISSING = frozenset({
     "", "-", "--", "---", "–", "—", ".", "...", "…", "?", "na", "n/a", "n.a.", "<na>", "nan",
-    "null", "none", "indef", "masked", "\\n", "#n/a", "#div/0!", "#value!", "#num!",
+    "null", "none", "indef", "masked", "\\n",
 })
 # fmt: on
+SPREADSHEET_ERROR = re.compile(r"(?i:#(?:n/a|nv|name\?|[a-z]{3,7}!|div/0!)(?![^\s,;|\"]))")
+"""Such as #DIV/0!, #REF! or #WERT!: a missing value that looks like a comment."""
 _PLAIN_SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": ""})
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?(inf|infinity|nan)")
 _COMMA = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?")
@@ -33,7 +35,8 @@ def _tidy(cell: str) -> str:
 
 def is_missing(cell: str) -> bool:
     """Whether the cell says that it has no value. Fortran fills an overflow with stars."""
-    return _tidy(cell).strip("*") in MISSING
+    text = _tidy(cell)
+    return text.strip("*") in MISSING or SPREADSHEET_ERROR.fullmatch(text) is not None
 
 
 def parse_number(cell: str, decimal: str | None = None) -> float:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullLocator
 
 from lensframe.results.figures import Quantity, draw_quantity, label_plane, quantities
 from lensframe.results.profiles import binned_means, galaxy_table
@@ -156,6 +156,8 @@ def _weight_curve(curve: Table, chosen: float | None, ax: Axes) -> None:
         ax.axvline(chosen, color=MODEL, linewidth=1)
     if np.any(weight > 0):
         ax.set_xscale("log")
+        if weight.max() < 100 * weight.min():
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         _plain_numbers(ax.xaxis)
     ax.set(xlabel="weight", ylabel="held-out −ln L above the best")
     _title(ax, "Choice of the weight")

@@ -49,7 +49,7 @@ def report(record: Record, map_png: bytes, config_toml: str, opening: str = "") 
             "Errors and null test",
             _figures(
                 diagnostics.error_panels(record),
-                "σ(κ) is the scatter of the samples. The B mode comes from the ellipticities "
+                "σ(κ) is the scatter of the samples. The B mode comes from the residuals "
                 "turned by 45°, and should hold noise only.",
             ),
         ),

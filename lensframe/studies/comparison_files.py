@@ -86,6 +86,7 @@ def _curves(table: Sequence[Mapping[str, Any]], results: Mapping[str, Result]) -
             ax.plot(curve["weight"] / result.summary["weight"], excess, "o-", ms=4, label=name)
     ax.set(xscale="log", xlabel="weight / chosen weight", ylabel="held-out loss above the best")
     ax.set_yscale("symlog", linthresh=10)
+    ax.set_ylim(bottom=min(ax.dataLim.ymin, 0) - 1)
     if ax.lines:
         figure.legend(loc="outside right upper", frameon=False)
     return figure

@@ -205,3 +205,13 @@ def test_lenstool_offsets_and_angles(write, load):
         load(pixels)
     with pytest.raises(InputError, match="cannot read '#REFERENCE 3'"):
         load(write(f"#REFERENCE 3\n{rows}"))
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#DIV/0!", "#REF!", "#NAME?", "#WERT!", '"#VALUE!"'])
+@pytest.mark.parametrize("delimiter", [",", " ", "; "])
+def test_a_spreadsheet_error_is_a_counted_gap_and_no_comment(write, load, error, delimiter):
+    rows = [["x", "y", "e1", "e2"], *([f"{n}.5", f"{n * n}.5", "0.1", "0.2"] for n in range(8))]
+    rows[2][0] = rows[4][2] = error
+    catalog = load(write("\n".join(map(delimiter.join, rows)) + "\n#NVSS sources end here\n"))
+    assert list(catalog.x) == [0.5, 2.5, 4.5, 5.5, 6.5, 7.5]
+    assert sum(catalog.dropped.values()) == 2
