@@ -68,7 +68,7 @@ def _apertures(record: Record, warnings: list[str]) -> list[dict[str, Any]]:
     if entries and normalisation_assumed(record):
         warnings.append(
             "The aperture masses rest on the assumed normalisation, whose own uncertainty is "
-            "not in their errors. Add sizes, counts or images to measure it."
+            "not in their errors. Sizes, counts, or shear together with images would measure it."
         )
     if entries and record.distances is None:
         warnings.append("Apertures have a mean κ but no mass. Give --z-lens and source redshifts.")
