@@ -126,7 +126,7 @@ def report(largest):
         )
     seconds = timed(lambda: subprocess.run([*COMMAND, "--help"], capture_output=True), 3)[0]
     print(f"lensframe --help: {seconds:.2f} s.")
-    one, two = ensemble_seconds(1), ensemble_seconds(2)
+    one, two = np.min([[ensemble_seconds(1), ensemble_seconds(2)] for _ in range(3)], axis=0)
     print(f"600 bootstraps: {one:.1f} s on one worker, {two:.1f} s on two; {one / two:.2f} times.")
 
 
