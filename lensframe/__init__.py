@@ -3,50 +3,54 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from lensframe import aliases as _aliases
+
 if TYPE_CHECKING:
     from lensframe.contracts.geometry import Geometry as Geometry
-    from lensframe.contracts.lensing import Lensing as Lensing
     from lensframe.contracts.regularizer import Regularizer as Regularizer
     from lensframe.contracts.term import LikelihoodTerm as LikelihoodTerm
     from lensframe.contracts.term import Parameter as Parameter
     from lensframe.contracts.term import Report as Report
+    from lensframe.data.catalog import Catalog as Catalog
+    from lensframe.data.field import DataField as DataField
+    from lensframe.data.footprint import Footprint as Footprint
     from lensframe.errors import InputError as InputError
     from lensframe.executor import Executor as Executor
-    from lensframe.inputs.catalog import Catalog as Catalog
+    from lensframe.grids.rectilinear import GridGeometry as GridGeometry
     from lensframe.inputs.kappa_image import sample_image as sample_image
-    from lensframe.inputs.masks import Mask as Mask
+    from lensframe.inputs.masks.mask import Mask as Mask
     from lensframe.inputs.options import CatalogOptions as CatalogOptions
-    from lensframe.numerics.field import DataField as DataField
-    from lensframe.numerics.footprint import Footprint as Footprint
-    from lensframe.numerics.grid import GridGeometry as GridGeometry
-    from lensframe.numerics.maps import Maps as Maps
+    from lensframe.lens.maps import Maps as Maps
+    from lensframe.lens.quantities import Lensing as Lensing
     from lensframe.options import Arcsec as Arcsec
     from lensframe.options import Options as Options
     from lensframe.reconstruction import Reconstruction as Reconstruction
     from lensframe.registry import hookimpl as hookimpl
     from lensframe.results.result import Result as Result
-    from lensframe.run.context import Context as Context
+    from lensframe.run.loading.context import Context as Context
     from lensframe.studies.batch import run_batch as run_batch
     from lensframe.studies.comparison import Comparison as Comparison
     from lensframe.studies.comparison import compare as compare
 
+_aliases.install()
+
 # Names load on first use, so that `lensframe --help` does not wait for scipy.
 _HOMES = {
     "Arcsec": "options",
-    "Catalog": "inputs.catalog",
+    "Catalog": "data.catalog",
     "CatalogOptions": "inputs.options",
     "Comparison": "studies.comparison",
-    "Context": "run.context",
+    "Context": "run.loading.context",
     "Executor": "executor",
-    "DataField": "numerics.field",
-    "Footprint": "numerics.footprint",
+    "DataField": "data.field",
+    "Footprint": "data.footprint",
     "Geometry": "contracts.geometry",
-    "GridGeometry": "numerics.grid",
+    "GridGeometry": "grids.rectilinear",
     "InputError": "errors",
-    "Lensing": "contracts.lensing",
+    "Lensing": "lens.quantities",
     "LikelihoodTerm": "contracts.term",
-    "Maps": "numerics.maps",
-    "Mask": "inputs.masks",
+    "Maps": "lens.maps",
+    "Mask": "inputs.masks.mask",
     "Options": "options",
     "Parameter": "contracts.term",
     "Reconstruction": "reconstruction",

@@ -13,15 +13,15 @@ from lensframe.executor import Executor
 from lensframe.inputs.toml import read_toml
 from lensframe.options import anchored
 from lensframe.registry import ExtraPlugin
-from lensframe.results.measurements import measured
+from lensframe.results.measure.measurements import measured
 from lensframe.results.result import Result
-from lensframe.run.composition import Composition
-from lensframe.run.config import RunConfig, overridden
-from lensframe.run.ledger import Ledger
+from lensframe.run.config.composition import Composition
+from lensframe.run.config.settings import RunConfig, overridden
+from lensframe.run.loading.ledger import Ledger
+from lensframe.run.loading.scene import read_terms, require_on_grid
 from lensframe.run.pipeline import Pipeline, one_thread
 from lensframe.run.progress import Progress
 from lensframe.run.rescaling import rescaled
-from lensframe.run.scene import read_terms, require_on_grid
 from lensframe.run.selection import best_of, try_regularizers
 
 

@@ -1,5 +1,5 @@
 """The lens equation on `Maps`, for terms that predict images."""
 
-from lensframe.numerics.lens_equation import match_images, predict_images
+from lensframe.lens.lens_equation import match_images, predict_images
 
 __all__ = ["match_images", "predict_images"]

@@ -4,8 +4,8 @@ import numpy as np
 
 from lensframe.cosmology import Distances
 from lensframe.frame import Frame
-from lensframe.numerics.lens_equation import predict_images
-from lensframe.numerics.maps import FIELDS, Maps
+from lensframe.lens.lens_equation import predict_images
+from lensframe.lens.maps import FIELDS, Maps
 from lensframe.results.result import Result
 
 SUMMARY = {

@@ -41,7 +41,7 @@ def reconstruct(
 ) -> None:
     """Fit a mass map to a catalogue, to multiple images, or as a config says."""
     from lensframe.executor import Executor
-    from lensframe.results.saving import OUTPUT_FILES
+    from lensframe.results.storage.saving import OUTPUT_FILES
 
     check_writable([out / name for name in OUTPUT_FILES], overwrite)
     reconstruction = _compose(source, changes, plugin)
@@ -155,7 +155,7 @@ def conclude(result: "Result", out: Path, quiet: bool) -> None:
 
 def _compose(source: Path | None, changes: Changes, plugins: list[Path] | None) -> "Reconstruction":
     from lensframe import Reconstruction
-    from lensframe.run.config import nested
+    from lensframe.run.config.settings import nested
 
     config: Path | dict[str, Any] = {"catalog": source}
     if source is not None and source.suffix.lower() == ".toml":

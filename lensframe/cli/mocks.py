@@ -31,8 +31,8 @@ def demo(
     import numpy as np
 
     from lensframe import Reconstruction
-    from lensframe.results.pages import embedded_figure, png, section
-    from lensframe.results.saving import OUTPUT_FILES, save
+    from lensframe.results.plots.pages import embedded_figure, png, section
+    from lensframe.results.storage.saving import OUTPUT_FILES, save
     from lensframe.simulate import MockOptions, simulate
     from lensframe.studies.baselines import errors_against
     from lensframe.studies.panels import map_panels

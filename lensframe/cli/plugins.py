@@ -20,7 +20,7 @@ def plugins(
 ) -> None:
     """List the terms, regularizers and geometries, or show the options of one."""
     from lensframe.registry import Registry
-    from lensframe.run.schema import json_schema
+    from lensframe.run.config.schema import json_schema
 
     registry = Registry(plugin or ())
     console.warn(registry.broken)
@@ -50,7 +50,7 @@ def plugins(
 
 def _sections() -> dict[str, Any]:
     from lensframe.inputs.options import CatalogOptions, MaskOptions
-    from lensframe.run.config import RunConfig
+    from lensframe.run.config.settings import RunConfig
     from lensframe.simulate import MockOptions
 
     return {

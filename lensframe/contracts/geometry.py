@@ -8,8 +8,8 @@ from scipy import sparse
 
 from lensframe.arrays import Booleans, Floats, Integers, Sparse
 from lensframe.contracts.plugin import Plugin
+from lensframe.data.field import DataField
 from lensframe.frame import Frame
-from lensframe.numerics.field import DataField
 
 # Explicit diffusion is stable up to 1/4; this much also damps the checkerboard mode.
 _DIFFUSION_STEP = 1 / 6

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from lensframe.arrays import Floats, Integers
-from lensframe.contracts.lensing import CURVATURES, Lensing
 from lensframe.contracts.plugin import Plugin
-from lensframe.numerics.maps import Maps
+from lensframe.lens.maps import Maps
+from lensframe.lens.quantities import CURVATURES, Lensing
 
 if TYPE_CHECKING:  # the numerics use this module, and must not load the readers
-    from lensframe.run.context import Context
+    from lensframe.run.loading.context import Context
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from lensframe.arrays import Floats
 from lensframe.cosmology import HIGHEST_REDSHIFT, Distances
 from lensframe.errors import InputError
 from lensframe.frame import Frame
-from lensframe.numerics.maps import Maps, read_only
+from lensframe.lens.maps import Maps, read_only
 from lensframe.results.frozen import FrozenDict, frozen
 
 Table: TypeAlias = Mapping[str, NDArray[Any]]

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 
 from lensframe.arrays import Complexes, Floats
 from lensframe.errors import InputError
-from lensframe.numerics import critical, lens_equation
-from lensframe.results import apertures, saving
-from lensframe.results.peaks import Peak, find_peaks, main_center
-from lensframe.results.pixels import Pixels, field_pixels, to_wcs
-from lensframe.results.positions import center_on_plane, radius_in_arcsec
-from lensframe.results.profiles import radial_profile
+from lensframe.lens import critical, lens_equation
+from lensframe.results.measure import apertures
+from lensframe.results.measure.peaks import Peak, find_peaks, main_center
+from lensframe.results.measure.pixels import Pixels, field_pixels, to_wcs
+from lensframe.results.measure.positions import center_on_plane, radius_in_arcsec
+from lensframe.results.measure.profiles import radial_profile
 from lensframe.results.record import Record, Table, efficiency_at, kappa_error
+from lensframe.results.storage import saving
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +37,7 @@ class Result(Record):
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         """Read all that `save` wrote, from a result.fits or its folder."""
-        from lensframe.results.fits_file import read_fits
+        from lensframe.results.storage.fits_file import read_fits
 
         place = Path(path).expanduser()
         return cls(**read_fits(place / "result.fits" if place.is_dir() else place))
@@ -125,7 +126,7 @@ class Result(Record):
 
         Quantities: kappa, surface_density, sigma, significance, b_mode, gamma1, gamma2, psi.
         """
-        from lensframe.results.figures import plot
+        from lensframe.results.plots.figures import plot
 
         return plot(self, ax, quantity)
 
@@ -135,7 +136,7 @@ class Result(Record):
         return f"<Result: {grid}, {state}, warnings: {len(self.warnings)}>"
 
     def _repr_html_(self) -> str:
-        from lensframe.results.report import notebook_view
+        from lensframe.results.plots.report import notebook_view
 
         return str(notebook_view(self))
 

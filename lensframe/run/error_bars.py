@@ -9,10 +9,10 @@ import numpy as np
 from lensframe.arrays import Floats
 from lensframe.errors import InputError
 from lensframe.executor import Executor
-from lensframe.numerics import uncertainty
-from lensframe.numerics.fitting import Solution
-from lensframe.numerics.solver import LOOSE, Fit, Solver
-from lensframe.run.config import RunConfig, SolverOptions
+from lensframe.fit import uncertainty
+from lensframe.fit.newton.solver import LOOSE, Fit, Solver
+from lensframe.fit.strategy.stages import Solution
+from lensframe.run.config.settings import RunConfig, SolverOptions
 from lensframe.run.progress import Progress
 
 _MOST_NODES_BY_DEFAULT = 20_000

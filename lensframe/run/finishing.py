@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from lensframe.contracts.lensing import Lensing
 from lensframe.contracts.term import LikelihoodTerm
-from lensframe.numerics.fitting import Solution
-from lensframe.numerics.maps import Maps
-from lensframe.numerics.sampling import Raster
-from lensframe.numerics.sheet import EMPTIEST_FRACTION
+from lensframe.fit.objective.sheet import EMPTIEST_FRACTION
+from lensframe.fit.strategy.stages import Solution
+from lensframe.grids.raster import Raster
+from lensframe.lens.maps import Maps
+from lensframe.lens.quantities import Lensing
 from lensframe.results.result import Result
 from lensframe.run.error_bars import ErrorBars
-from lensframe.run.scene import Scene
+from lensframe.run.loading.scene import Scene
 
 _POOR_FIT = 1.5
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from lensframe.errors import InputError
 from lensframe.executor import Executor
-from lensframe.numerics.sampling import Raster
-from lensframe.numerics.solver import LOOSE, Fit, Solver
-from lensframe.numerics.uncertainty import refit
+from lensframe.fit.newton.solver import LOOSE, Fit, Solver
+from lensframe.fit.uncertainty import refit
+from lensframe.grids.raster import Raster
 from lensframe.results.result import Result
 from lensframe.run.progress import Progress
 
@@ -50,7 +50,7 @@ def _predict(fit: Fit, index: int, solver: Solver, system: int) -> dict[str, Any
     without = refit(fit, links, copy.deepcopy(solver), LOOSE)
     if not without.converged:
         raise InputError(f"the fit without system number {system + 1} did not converge.")
-    unknowns = whole.settled(without.unknowns)
+    unknowns = whole.with_best_parameters(without.unknowns)
     maps = Raster(fit.problem.geometry).maps(unknowns)
     table = whole.term.report(whole.lensing(unknowns), maps).tables[_TABLE]
     return {

@@ -11,19 +11,19 @@ from threadpoolctl import ThreadpoolController
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.errors import InputError
 from lensframe.executor import Executor
-from lensframe.numerics.fitting import Solution, solve
-from lensframe.numerics.problem import Problem
-from lensframe.numerics.solver import Solver
-from lensframe.results.apertures import parse_aperture
-from lensframe.results.measurements import measured
+from lensframe.fit.newton.solver import Solver
+from lensframe.fit.objective.problem import Problem
+from lensframe.fit.strategy.stages import Solution, solve
+from lensframe.results.measure.apertures import parse_aperture
+from lensframe.results.measure.measurements import measured
 from lensframe.results.result import Result
-from lensframe.run.composition import Composition
+from lensframe.run.config.composition import Composition
 from lensframe.run.error_bars import error_bars
 from lensframe.run.finishing import assemble
 from lensframe.run.leave_one_out import with_left_out
+from lensframe.run.loading.scene import build_scene
 from lensframe.run.progress import Progress
 from lensframe.run.rescaling import rescaled
-from lensframe.run.scene import build_scene
 
 
 @cache

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from lensframe.arrays import Floats
-from lensframe.contracts.lensing import Lensing, sheet_values
 from lensframe.contracts.term import LikelihoodTerm
 from lensframe.errors import InputError
-from lensframe.numerics.likelihood import Likelihood
-from lensframe.numerics.maps import Maps
+from lensframe.fit.objective.likelihood import Likelihood
+from lensframe.lens.maps import Maps
+from lensframe.lens.quantities import Lensing, sheet_values
 from lensframe.results.result import Result
 from lensframe.run.finishing import add_report, mean_kappa
 

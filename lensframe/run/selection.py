@@ -12,9 +12,9 @@ from lensframe.arrays import Floats
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.errors import InputError
 from lensframe.executor import Executor
-from lensframe.numerics.crossvalidation import held_out_losses
-from lensframe.numerics.fitting import Solution
-from lensframe.numerics.uncertainty import degrees_of_freedom
+from lensframe.fit.strategy.crossvalidation import held_out_losses
+from lensframe.fit.strategy.stages import Solution
+from lensframe.fit.uncertainty import degrees_of_freedom
 from lensframe.run.pipeline import Pipeline
 from lensframe.run.progress import Progress
 

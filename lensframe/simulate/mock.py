@@ -129,7 +129,7 @@ def _named_lens(options: MockOptions, frame: Frame) -> Lens:
 def _visibility(options: MockOptions, frame: Frame, observed: Observed | None) -> Observed:
     tests = [] if observed is None else [observed]
     if options.mask is not None:
-        from lensframe.inputs.masks import read_mask
+        from lensframe.inputs.masks.mask import read_mask
         from lensframe.inputs.options import MaskOptions
 
         tests.append(read_mask(MaskOptions(file=options.mask), frame, None).observed)

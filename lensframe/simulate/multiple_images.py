@@ -9,7 +9,7 @@ from numpy.random import Generator
 from lensframe.arrays import Booleans, Complexes, Floats
 from lensframe.cosmology import Distances
 from lensframe.errors import InputError
-from lensframe.numerics.lens_equation import find_images
+from lensframe.lens.lens_equation import find_images
 from lensframe.simulate.lenses import Lens
 from lensframe.simulate.options import MockOptions
 

@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 from lensframe.arrays import Floats
-from lensframe.numerics.direct import DIRECT_METHODS, default_smoothing
-from lensframe.numerics.maps import Maps
+from lensframe.direct.inversions import DIRECT_METHODS, default_smoothing
+from lensframe.lens.maps import Maps
 from lensframe.results.result import Result
 
 _PEAK_QUANTILE = 0.99

@@ -9,7 +9,7 @@ from lensframe.errors import InputError
 from lensframe.executor import Executor, Outcome
 from lensframe.reconstruction import Reconstruction
 from lensframe.results.result import Result
-from lensframe.results.saving import json_text
+from lensframe.results.storage.saving import json_text
 from lensframe.run.progress import Progress
 
 DONE, KEPT, UNCONVERGED = "done", "already done", "not converged"

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from lensframe.arrays import Floats
 from lensframe.files import atomic, check_writable
-from lensframe.results import saving
 from lensframe.results.result import Result
+from lensframe.results.storage import saving
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,8 +38,8 @@ def save(
     folder: Path,
     overwrite: bool,
 ) -> None:
-    from lensframe.results import pages
-    from lensframe.results.figures import caveats
+    from lensframe.results.plots import pages
+    from lensframe.results.plots.figures import caveats
     from lensframe.studies.panels import map_panels
 
     check_writable([folder / name for name in OUTPUT_FILES], overwrite)

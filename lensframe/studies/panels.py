@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lensframe.arrays import Floats
-from lensframe.results.drawing import draw_map
-from lensframe.results.figures import caveats, label_plane
+from lensframe.results.plots.drawing import draw_map
+from lensframe.results.plots.figures import caveats, label_plane
 from lensframe.results.result import Result
 
 _MOST_COLUMNS = 4

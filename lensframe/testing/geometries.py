@@ -7,10 +7,10 @@ import numpy as np
 
 from lensframe.contracts.geometry import Geometry
 from lensframe.reconstruction import Reconstruction
-from lensframe.run.composition import Composition
-from lensframe.run.config import DEFAULT_TERM
-from lensframe.run.ledger import Ledger
-from lensframe.run.scene import build_scene, read_terms
+from lensframe.run.config.composition import Composition
+from lensframe.run.config.settings import DEFAULT_TERM
+from lensframe.run.loading.ledger import Ledger
+from lensframe.run.loading.scene import build_scene, read_terms
 from lensframe.testing import grid_properties as properties
 from lensframe.testing.common import check_pickling, check_purity
 from lensframe.testing.findings import Findings, require

@@ -9,8 +9,8 @@ from scipy.sparse.linalg import splu
 
 from lensframe.arrays import Floats, Sparse
 from lensframe.contracts.geometry import Geometry
-from lensframe.contracts.lensing import CURVATURES, QUANTITIES
-from lensframe.numerics.factor import gauge_points
+from lensframe.fit.newton.preconditioner import gauge_points
+from lensframe.lens.quantities import CURVATURES, QUANTITIES
 from lensframe.testing.findings import Fault, require, require_array
 
 _AREA_TOLERANCE = 0.05

@@ -10,11 +10,11 @@ from scipy import sparse
 from lensframe.arrays import Floats
 from lensframe.contracts.geometry import Geometry
 from lensframe.contracts.regularizer import Regularizer
+from lensframe.fit.newton.solver import Solver
+from lensframe.fit.objective.problem import Problem
+from lensframe.fit.strategy.stages import solve
 from lensframe.frame import Frame
-from lensframe.numerics.fitting import solve
-from lensframe.numerics.problem import Problem
-from lensframe.numerics.solver import Solver
-from lensframe.run.composition import Composition
+from lensframe.run.config.composition import Composition
 from lensframe.testing.common import check_pickling, check_purity
 from lensframe.testing.findings import Fault, Findings, require, require_array
 from lensframe.testing.specimens import HALF_SIDE, WEAK_LENS, Shapes, grids

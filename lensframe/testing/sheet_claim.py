@@ -8,8 +8,8 @@ use with noisy shapes and decisive with multiple images. There, either claim pas
 import numpy as np
 
 from lensframe.arrays import Floats
-from lensframe.contracts.lensing import sheet_values
-from lensframe.numerics.likelihood import Likelihood
+from lensframe.fit.objective.likelihood import Likelihood
+from lensframe.lens.quantities import sheet_values
 from lensframe.testing.findings import require
 from lensframe.testing.trial import Trial
 

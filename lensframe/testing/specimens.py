@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 
 from lensframe.arrays import Complexes, Floats
-from lensframe.contracts.lensing import Lensing
 from lensframe.contracts.term import LikelihoodTerm
+from lensframe.data.field import DataField
 from lensframe.frame import Frame
-from lensframe.numerics.field import DataField
-from lensframe.numerics.grid import GridGeometry
-from lensframe.numerics.maps import Maps
+from lensframe.grids.rectilinear import GridGeometry
+from lensframe.lens.maps import Maps
+from lensframe.lens.quantities import Lensing
 
 HALF_SIDE = 150.0
 """Of the mock fields, in arcsec."""

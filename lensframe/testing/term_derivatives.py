@@ -3,9 +3,9 @@
 import numpy as np
 
 from lensframe.arrays import Floats
-from lensframe.contracts.lensing import CURVATURES
-from lensframe.numerics.differentiate import pointwise_derivatives
-from lensframe.numerics.likelihood import Likelihood
+from lensframe.fit.objective.likelihood import Likelihood
+from lensframe.lens.quantities import CURVATURES
+from lensframe.linalg.differentiate import pointwise_derivatives
 from lensframe.testing.findings import require, require_array
 from lensframe.testing.trial import Trial
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from lensframe.arrays import Floats
 from lensframe.contracts.term import LikelihoodTerm, Parameter, Report
-from lensframe.numerics.likelihood import Likelihood, check_declarations
-from lensframe.run.composition import Composition
-from lensframe.run.context import Context
-from lensframe.run.ledger import Ledger
+from lensframe.fit.objective.likelihood import Likelihood, check_declarations
+from lensframe.run.config.composition import Composition
+from lensframe.run.loading.context import Context
+from lensframe.run.loading.ledger import Ledger
 from lensframe.testing.common import check_pickling, check_purity
 from lensframe.testing.findings import Findings, require, require_array
 from lensframe.testing.sheet_claim import check_sheet_claim

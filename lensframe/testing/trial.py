@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 
 from lensframe.arrays import Floats
-from lensframe.contracts.lensing import Lensing
 from lensframe.contracts.term import LikelihoodTerm
-from lensframe.numerics.likelihood import Likelihood
+from lensframe.fit.objective.likelihood import Likelihood
+from lensframe.lens.quantities import Lensing
 from lensframe.testing.specimens import Bump
 
 

@@ -6,8 +6,8 @@ from scipy.ndimage import gaussian_filter
 from scipy.optimize import minimize
 
 from lensframe import Reconstruction
-from lensframe.numerics.direct import default_smoothing, finite_field
-from lensframe.numerics.problem import Problem
+from lensframe.direct.inversions import default_smoothing, finite_field
+from lensframe.fit.objective.problem import Problem
 from lensframe.run.pipeline import Pipeline
 from lensframe.run.progress import Progress
 from lensframe_plugins import Entropy
@@ -79,7 +79,7 @@ def paper_recipe(mock):
         kappa, values = np.maximum(to_kappa @ psi, 1e-6), link.values(psi)
         excess = (problem.sheets.mean @ psi)[0] - mean
         value = link.likelihood.nll(values).sum() + strength * prior.value(kappa) + 1e5 * excess**2
-        gradient = link.pull_back(link.likelihood.derivatives(values)[0])
+        gradient = link.chain_rule(link.likelihood.derivatives(values)[0])
         pull = strength * prior.gradient(kappa) + 2e5 * excess * geometry.area / geometry.area.sum()
         return value, gradient + from_kappa @ pull
 

@@ -1,8 +1,8 @@
 import pytest
 
-from lensframe.inputs.catalog import build_catalog
+from lensframe.inputs.catalogs.building import build_catalog
 from lensframe.inputs.options import CatalogOptions
-from lensframe.inputs.tables import read_table
+from lensframe.inputs.tables.reading import read_table
 
 
 @pytest.fixture

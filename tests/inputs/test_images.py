@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from lensframe.errors import InputError
 from lensframe.frame import Frame
-from lensframe.inputs.images import read_images, system_of
+from lensframe.inputs.catalogs.images import read_images, system_of
 from lensframe.inputs.options import CatalogOptions
 
 PLAIN = CatalogOptions()

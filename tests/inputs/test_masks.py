@@ -10,7 +10,7 @@ from regions import PixCoord, Regions
 
 from lensframe.errors import InputError
 from lensframe.frame import Frame
-from lensframe.inputs.masks import Mask, read_mask
+from lensframe.inputs.masks.mask import Mask, read_mask
 from lensframe.inputs.options import MaskOptions
 
 SKY = Frame((0.0, 60.0))

@@ -8,7 +8,7 @@ from astropy.table import MaskedColumn, Table
 from numpy.testing import assert_allclose
 
 from lensframe.errors import InputError
-from lensframe.inputs import delimited
+from lensframe.inputs.tables import delimited
 
 CSV = "x,y,e1,e2\n10.5,-2.25,0.125,-0.2\n-3.5,1.75,0.3,0.01\n4.25,7.5,-0.4,0.25\n"
 SPACES = CSV.replace(",", " ")

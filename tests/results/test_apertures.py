@@ -9,7 +9,7 @@ from result_examples import CRITICAL, DISTANCES, SKY, even, graded, on_grid, res
 
 from lensframe.errors import InputError
 from lensframe.frame import Frame
-from lensframe.results.apertures import parse_aperture
+from lensframe.results.measure.apertures import parse_aperture
 
 SADDLE = result_of(on_grid(lambda x, y: [1 + x / 200 + x * y / 1e4] * 6, even(), graded(150, 31)))
 

@@ -3,7 +3,7 @@ from regions import Regions
 from result_examples import CRITICAL, SKY, even, on_grid, result_of
 
 from lensframe.frame import Frame
-from lensframe.results.ds9 import critical_regions
+from lensframe.results.storage.ds9 import critical_regions
 
 
 def test_the_curve_of_a_round_lens_is_a_circle_on_the_sky():

@@ -6,9 +6,9 @@ from result_examples import DISTANCES, strong_result, weak_result
 
 from lensframe.errors import InputError
 from lensframe.frame import Frame
-from lensframe.results.drawing import draw_map
-from lensframe.results.figures import map_figure
-from lensframe.results.pages import png
+from lensframe.results.plots.drawing import draw_map
+from lensframe.results.plots.figures import map_figure
+from lensframe.results.plots.pages import png
 
 
 def brightest(ax):

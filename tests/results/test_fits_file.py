@@ -9,8 +9,8 @@ from result_examples import DISTANCES, strong_result, weak_result
 from lensframe.cosmology import Distances
 from lensframe.errors import InputError
 from lensframe.frame import Frame
-from lensframe.results.fits_file import write_fits
 from lensframe.results.result import Result
+from lensframe.results.storage.fits_file import write_fits
 
 TEXTS = ["", " α\n<script> ", 'a"\\u0020\\ ', "银河 🌌", "\x7f\t"]
 ODD_TABLE = {

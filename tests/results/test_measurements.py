@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from result_examples import CRITICAL, DISTANCES, graded, on_grid, result_of, weak_result
 
-from lensframe.results.measurements import measured
+from lensframe.results.measure.measurements import measured
 
 MAPS = on_grid(CRITICAL, graded(), graded())
 

@@ -9,9 +9,9 @@ from result_examples import even, on_grid, result_of, strong_result, weak_result
 
 from lensframe.errors import InputError
 from lensframe.frame import Frame
-from lensframe.results import fits_file
-from lensframe.results.measurements import measured
-from lensframe.results.saving import OUTPUT_FILES
+from lensframe.results.measure.measurements import measured
+from lensframe.results.storage import fits_file
+from lensframe.results.storage.saving import OUTPUT_FILES
 
 HOSTILE = "<script>alert('é $x^$')</script>\n&amp;"
 

@@ -7,7 +7,7 @@ from mocks import QUICK, fit, mock
 
 from lensframe import InputError, Reconstruction, Result
 from lensframe.registry import Registry
-from lensframe.run.schema import json_schema
+from lensframe.run.config.schema import json_schema
 from lensframe_plugins import Entropy, Rectangle, Shear, Size
 
 

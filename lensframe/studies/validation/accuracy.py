@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lensframe.inputs.masks import Mask
+from lensframe.inputs.masks.mask import Mask
 from lensframe.simulate import PRESETS, MockOptions, simulate
 from lensframe.studies.baselines import direct_maps
 from lensframe.studies.validation.ensemble import Ensemble, fitted

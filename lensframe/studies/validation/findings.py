@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lensframe.files import atomic, write_text
-from lensframe.results.saving import json_text
+from lensframe.results.storage.saving import json_text
 
 TEXT_FILES = ("summary.json", "report.html")
 
@@ -38,7 +38,7 @@ class Findings:
         return [dict(zip(self.header, row, strict=True)) for row in self.rows]
 
     def save(self, folder: Path, facts: Mapping[str, Any], overwrite: bool) -> None:
-        from lensframe.results import pages
+        from lensframe.results.plots import pages
 
         summary = {**facts, "table": self.table, **self.details, "warnings": self.warnings}
         report = pages.page(

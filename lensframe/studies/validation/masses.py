@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lensframe.arrays import Floats
-from lensframe.inputs.masks import Mask
+from lensframe.inputs.masks.mask import Mask
 from lensframe.simulate import Mock, MockOptions, simulate
 from lensframe.studies.validation.ensemble import Ensemble, fitted
 from lensframe.studies.validation.findings import Findings, mean_and_scatter

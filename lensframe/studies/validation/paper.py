@@ -119,7 +119,7 @@ def _averages(stack: Profiles) -> dict[str, Any]:
 def _pictures(
     profiles: dict[str, Profiles], power: dict[str, Floats], masses: dict[str, Floats]
 ) -> dict[str, Picture]:
-    from lensframe.results.pages import png
+    from lensframe.results.plots.pages import png
     from lensframe.studies.validation.paper_figures import mass_figure, power_figure, ring_figure
 
     without_sizes = {name: values for name, values in power.items() if "sizes" not in name}

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from lensframe.arrays import Complexes, Floats
-from lensframe.numerics.direct import default_smoothing, finite_field
-from lensframe.numerics.maps import Maps
-from lensframe.numerics.smoothed_shear import smoothed_shear
+from lensframe.direct.inversions import default_smoothing, finite_field
+from lensframe.direct.smoothed_shear import smoothed_shear
+from lensframe.lens.maps import Maps
 from lensframe.reconstruction import Reconstruction
 from lensframe.run.finishing import mean_kappa
 from lensframe.simulate import Mock, MockOptions, simulate

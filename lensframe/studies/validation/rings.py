@@ -3,7 +3,7 @@
 import numpy as np
 
 from lensframe.arrays import Complexes, Floats
-from lensframe.numerics.maps import Maps
+from lensframe.lens.maps import Maps
 from lensframe.simulate import Mock
 from lensframe.studies.validation.scoring import HALF_SIDE
 

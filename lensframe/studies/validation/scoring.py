@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lensframe.arrays import Floats
-from lensframe.inputs.masks import Mask
-from lensframe.numerics.maps import Maps
+from lensframe.inputs.masks.mask import Mask
+from lensframe.lens.maps import Maps
 from lensframe.simulate import Lens
 
 HALF_SIDE = 150.0

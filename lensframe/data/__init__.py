@@ -1,0 +1,1 @@
+"""Clean data on the tangent plane, and the ground that they cover."""

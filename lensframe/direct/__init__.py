@@ -1,0 +1,1 @@
+"""Direct inversions of the ellipticities, which need no fit."""

@@ -1,0 +1,1 @@
+"""The function that a fit minimises, and its derivatives."""

@@ -1,0 +1,103 @@
+"""Held-out likelihood, from one Newton step per fold away from the fit to all the data."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from lensframe.arrays import Booleans, Floats, Integers
+from lensframe.fit.newton.solver import Fit, Solver
+from lensframe.fit.objective.linearisation import Linearisation
+from lensframe.fit.objective.link import Link
+from lensframe.fit.objective.problem import State
+
+# A loss that rises by more than this counts logarithmically. Otherwise one image, or one galaxy
+# on a critical curve, where the single step is poorest, would decide.
+_OUTLIER = 10.0
+_OUTLIER_IF_EXACT = 1.0
+_NEIGHBOURS = 8
+_CLOSE = 0.3
+"""In units of the mean separation."""
+
+
+def fold_count(fit: Fit) -> int:
+    """Many folds while they are cheap; a large catalogue needs fewer for the same precision."""
+    return 10 if fit.problem.psi_count < 8000 else 5
+
+
+def assign_folds(link: Link, folds: int) -> Integers:
+    """The fold of each group, dealt out by distance from the centroid.
+
+    That is as good as random, and is the same for any row order, rotation or mirror image.
+    """
+    group, x, y = link.likelihood.group, link.term.x, link.term.y
+    cluster = _close_pairs(x, y) if link.term.groups is None else group
+    radius = np.hypot(x - x.mean(), y - y.mean())
+    order = np.argsort(np.bincount(cluster, radius) / np.bincount(cluster), kind="stable")
+    fold = np.empty(link.likelihood.group_count, int)
+    fold[group] = np.argsort(order)[cluster] % folds
+    return fold
+
+
+def _close_pairs(x: Floats, y: Floats) -> Integers:
+    """Labels that join blends and double detections, which would predict each other's noise."""
+    tree = KDTree(np.column_stack([x, y]), balanced_tree=False, compact_nodes=False)
+    if len(x) <= _NEIGHBOURS:
+        return np.arange(len(x))
+    distance = np.median(tree.query(tree.data[:: 1 + len(x) // 50_000], [_NEIGHBOURS + 1])[0])
+    pairs = tree.query_pairs(
+        _CLOSE * distance * np.sqrt(np.pi / _NEIGHBOURS), output_type="ndarray"
+    )
+    graph = sparse.coo_array((np.ones(len(pairs)), pairs.T), (len(x), len(x)))
+    return np.asarray(connected_components(graph, directed=False)[1])
+
+
+def held_out_losses(fit: Fit, solver: Solver) -> Floats:
+    """The loss at every point of every term, under the fit that did not see the point."""
+    problem, folds = fit.problem, fold_count(fit)
+    assigned = [assign_folds(link, folds) for link in problem.links]
+    # A term with one or two data cannot spare any: they may be all that holds the sheet.
+    held = [(fold[:, None] == np.arange(folds)) & (len(fold) > 2) for fold in assigned]
+    stiff = any(link.term.must_fit for link in problem.links)
+    steps = (_steps_by_own_factors if stiff else _steps_by_shared_factor)(fit, held, solver)
+    refits = fit.unknowns[:, None] + steps
+
+    losses = []
+    for link, fold in zip(problem.links, assigned, strict=True):
+        fitted = link.term.nll(link.lensing(fit.unknowns))
+        likelihood = link.likelihood
+        sites = np.arange(len(likelihood.site_group))
+        lens = likelihood.lensing(link.values(refits)[:, sites, fold[likelihood.site_group]])
+        if link.term.parameters:  # those of a held-out group are free again
+            quantities = np.array([lens[name] for name in link.term.quantities])
+            best = likelihood.best_parameters(quantities, fit.unknowns[link.own])
+            lens = likelihood.lensing(likelihood.with_parameters(quantities, best))
+        rise = link.term.nll(lens) - fitted
+        outlier = _OUTLIER_IF_EXACT if link.term.must_fit else _OUTLIER
+        loss = fitted + np.minimum(rise, outlier * np.log1p(np.maximum(rise, 0) / outlier))
+        losses.append(link.weights[likelihood.group] * loss)
+    return np.concatenate(losses)
+
+
+def _steps_by_shared_factor(fit: Fit, held: list[Booleans], solver: Solver) -> Floats:
+    linear = Linearisation(State(fit.problem, fit.unknowns))
+    pulls = np.repeat(-linear.gradient[:, None], held[0].shape[1], axis=1)
+    kept = []
+    for link, groups, slope in zip(fit.problem.links, held, linear.slopes, strict=True):
+        sites = groups[link.likelihood.site_group]
+        pulls += link.chain_rule(slope[:, :, None] * sites)
+        kept.append(1.0 - sites)
+    return solver.respond(linear, pulls, kept)
+
+
+def _steps_by_own_factors(fit: Fit, held: list[Booleans], solver: Solver) -> Floats:
+    """A factor that includes near-exact data cannot precondition a fit without them."""
+    steps = []
+    for fold in range(held[0].shape[1]):
+        pairs = zip(fit.problem.links, held, strict=True)
+        links = tuple(link.with_weights(link.weights * ~groups[:, fold]) for link, groups in pairs)
+        linear = Linearisation(State(fit.problem.replace(links=links), fit.unknowns))
+        solver.forget()
+        steps.append(solver.respond(linear, -linear.gradient[:, None]))
+    solver.forget()
+    return np.hstack(steps)

@@ -1,0 +1,54 @@
+"""A quick, smooth first map. It gives the start, the working sheet and a first weight."""
+
+import numpy as np
+
+from lensframe.arrays import Floats
+from lensframe.contracts.regularizer import Regularizer
+from lensframe.fit.newton.solver import Solver, feasible
+from lensframe.fit.objective.problem import Problem
+from lensframe.fit.strategy.smoothness import smoothly
+
+_START_MEAN = 0.15
+_ROUGH = 1e3
+"""The tolerance in χ²."""
+_LEAST_DEPTH = 0.01
+_HIGHEST_WORKING_MEAN = 0.7
+
+
+class Pilot:
+    def __init__(self, problem: Problem, solver: Solver, mean: float | None = None) -> None:
+        sheets = problem.sheets
+        start = _START_MEAN * sheets.pivot
+        self._plain = plain = smoothly(problem, start)
+        unknowns = plain.flat(start)
+        natural: Floats = np.zeros(sheets.count)
+        # Softened terms that must be fitted show the lens's full depth only as they tighten.
+        stage: Problem | None = plain
+        while stage is not None:
+            fit = solver.minimise(
+                stage, stage.with_best_parameters(unknowns), _ROUGH / solver.tolerance
+            )
+            unknowns, before, natural = fit.unknowns, natural, sheets.natural_mean(fit.unknowns)
+            settled = stage.misfit(unknowns) == 0 or natural.max() < 1.05 * before.max()
+            stage = None if settled else stage.tightened(unknowns)
+        self.depth = max(float(natural.max()), 0.0) + _LEAST_DEPTH * sheets.pivot
+        """How far the emptiest part lies below the mean, when it is itself at κ = 0."""
+        self.unknowns = sheets.with_mean(fit.unknowns, natural if mean is None else mean)
+
+    def pose(
+        self, problem: Problem, regularizer: Regularizer, weight: float | None = None
+    ) -> Problem:
+        """The problem under this regularizer. By default it smooths about as much as the pilot."""
+        pivot = problem.sheets.pivot
+        mean = min(regularizer.working_mean(self.depth), _HIGHEST_WORKING_MEAN * pivot)
+        problem = problem.replace(regularizer=regularizer, working_mean=mean, weight=1.0)
+        if weight is not None:
+            return problem.replace(weight=weight)
+        kappa = problem.geometry.smooth(problem.shape_kappa(feasible(problem, self.unknowns)), 2)
+        geometry = problem.geometry
+        # The slope keeps the probe from vanishing on a blank map.
+        probe = kappa - mean + 1e-6 * (geometry.x**2 + geometry.y**2) / geometry.area.sum()
+        level = np.maximum(kappa, mean)  # a logarithm's stiffness near 0 says nothing of the peaks
+        bend = probe @ (regularizer.updated(level).curvature(level) @ probe)
+        wanted = 2 * self._plain.strength * self._plain.regularizer.value(probe)
+        return problem.replace(weight=float(wanted / bend / problem.strength) if bend > 0 else 1.0)

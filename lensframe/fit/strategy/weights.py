@@ -1,0 +1,126 @@
+"""Choosing the regularization weight."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from lensframe.arrays import Floats
+from lensframe.fit.newton.solver import LOOSE, Fit, Solver
+from lensframe.fit.strategy.crossvalidation import held_out_losses
+
+_STRIDE = np.log(3.0)
+_MOST_STRIDES = 10
+# A stride that gains less than this in log-likelihood has reached a plateau.
+_PLATEAU = 0.05
+# With near-exact data the score is rougher, and levels off towards a map that merely interpolates.
+_PLATEAU_IF_EXACT = 3.0
+_DISCREPANCY_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Search:
+    fit: Fit
+    """A loose fit at the chosen weight."""
+    weights: Floats
+    scores: Floats
+    best: float
+    """The score at the chosen weight."""
+    warning: str | None = None
+
+
+class _Path:
+    """Fits along ln(weight), each started from its nearest neighbour."""
+
+    def __init__(
+        self, fit: Fit, solver: Solver, score: Callable[[Fit], float], slack: float
+    ) -> None:
+        self.origin = float(np.log(fit.problem.weight))
+        self.scores: dict[float, float] = {}
+        self._fits = {self.origin: fit}
+        self._solver, self._score, self._slack = solver, score, slack
+
+    def fit(self, level: float) -> Fit:
+        nearest = self._fits[min(self._fits, key=lambda known: abs(known - level))]
+        problem = nearest.problem.replace(weight=float(np.exp(level)))
+        self._fits[level] = self._solver.minimise(problem, nearest.unknowns, self._slack)
+        return self._fits[level]
+
+    def score(self, level: float) -> float:
+        if level not in self.scores:
+            self.scores[level] = self._score(self.fit(level))
+        return self.scores[level]
+
+    def finish(self, level: float, best: float, warning: str | None = None) -> Search:
+        levels, scores = np.transpose(sorted(self.scores.items()))
+        finite = np.isfinite(scores)
+        return Search(self.fit(level), np.exp(levels[finite]), scores[finite], best, warning)
+
+
+def _admissible_loss(fit: Fit, solver: Solver) -> float:
+    if fit.problem.misfit(fit.unknowns) > 1:
+        return np.inf
+    return float(held_out_losses(fit, solver).sum())
+
+
+def cross_validate(fit: Fit, solver: Solver) -> Search:
+    """Walk downhill in the held-out loss, and take the vertex of the last three points."""
+    path = _Path(fit, solver, partial(_admissible_loss, solver=solver), LOOSE)
+
+    def score(stride: int) -> float:
+        return path.score(path.origin + stride * _STRIDE)
+
+    exact = any(link.term.must_fit for link in fit.problem.links)
+    here, direction = 0, 1 if score(0) > score(1) else -1
+    while score(here + direction) < score(here) or score(here) == np.inf:
+        here += direction
+        plateau = score(here - direction) - score(here) < (_PLATEAU_IF_EXACT if exact else _PLATEAU)
+        if abs(here) == _MOST_STRIDES or (plateau and abs(here) > 1):
+            warning = None
+            if not plateau:
+                warning = (
+                    "Cross-validation found no best weight: the held-out likelihood was still "
+                    "improving at the end of the search. Check the map, or set --weight."
+                )
+            return path.finish(path.origin + here * _STRIDE, score(here), warning)
+    lower, middle, upper = (score(here + shift) for shift in (-1, 0, 1))
+    bend = lower + upper - 2 * middle
+    if not 0 < bend < np.inf:
+        return path.finish(path.origin + here * _STRIDE, middle)
+    shift = (lower - upper) / (2 * bend)
+    return path.finish(path.origin + (here + shift) * _STRIDE, middle - bend * shift**2 / 2)
+
+
+def goodness_of_fit(fit: Fit) -> float:
+    """That of the first term: G_χ, where shear comes first."""
+    link = fit.problem.links[0]
+    return link.term.goodness_of_fit(link.lensing(fit.unknowns))
+
+
+def match_discrepancy(fit: Fit, solver: Solver) -> Search:
+    """The weight at which the goodness of fit is 1, as the paper chooses it."""
+    path = _Path(fit, solver, goodness_of_fit, 1.0)
+
+    def excess(level: float) -> float:
+        return path.score(level) - 1
+
+    near = path.origin
+    stride = _STRIDE if excess(near) < 0 else -_STRIDE
+    for _ in range(_MOST_STRIDES):
+        if excess(near) * excess(near + stride) <= 0:
+            break
+        near += stride
+    else:
+        warning = (
+            f"No weight gives a goodness of fit of 1; the nearest is {path.score(near):.3f}. "
+            "The stated errors may be wrong, or the field blank. Consider --weight cv."
+        )
+        return path.finish(near, path.score(near), warning)
+    far = near + stride
+    for _ in range(12):  # regula falsi
+        level = (near * excess(far) - far * excess(near)) / (excess(far) - excess(near))
+        if abs(excess(level)) < _DISCREPANCY_TOLERANCE:
+            break
+        near, far = (level, far) if excess(level) * excess(far) < 0 else (near, level)
+    return path.finish(level, path.score(level))

@@ -1,0 +1,1 @@
+"""The rectilinear grid of ψ: its stencils, and its maps as images."""

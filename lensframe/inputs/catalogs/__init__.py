@@ -1,0 +1,1 @@
+"""From a table to a clean catalogue on the tangent plane."""

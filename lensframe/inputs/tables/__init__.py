@@ -1,0 +1,5 @@
+"""Files of rows, as they are written."""
+
+from lensframe.aliases import former_module
+
+__getattr__ = former_module(__name__)

@@ -1,0 +1,1 @@
+"""A known lens: its quantities, maps, critical curves, images and source efficiencies."""

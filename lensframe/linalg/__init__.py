@@ -1,0 +1,1 @@
+"""Linear algebra and numerical derivatives. Nothing here knows of lensing."""

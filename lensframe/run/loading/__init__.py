@@ -1,0 +1,1 @@
+"""Reading a run's data, and laying the grid over them."""
