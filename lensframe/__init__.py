@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from lensframe import aliases as _aliases
 
 if TYPE_CHECKING:
+    from lensframe.contracts.component import MassComponent as MassComponent
+    from lensframe.contracts.functional import Functional as Functional
     from lensframe.contracts.geometry import Geometry as Geometry
     from lensframe.contracts.regularizer import Regularizer as Regularizer
     from lensframe.contracts.term import LikelihoodTerm as LikelihoodTerm
@@ -44,6 +46,7 @@ _HOMES = {
     "Executor": "executor",
     "DataField": "data.field",
     "Footprint": "data.footprint",
+    "Functional": "contracts.functional",
     "Geometry": "contracts.geometry",
     "GridGeometry": "grids.rectilinear",
     "InputError": "errors",
@@ -51,6 +54,7 @@ _HOMES = {
     "LikelihoodTerm": "contracts.term",
     "Maps": "lens.maps",
     "Mask": "inputs.masks.mask",
+    "MassComponent": "contracts.component",
     "Options": "options",
     "Parameter": "contracts.term",
     "Reconstruction": "reconstruction",

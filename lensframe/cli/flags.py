@@ -5,10 +5,11 @@ import tomllib
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import typer
 
+from lensframe.cli.panels import PANELS
 from lensframe.errors import InputError
 
 Out = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder to write.")]
@@ -24,68 +25,11 @@ Assignments = Annotated[
 ]
 
 
-class Flag(NamedTuple):
-    key: str
-    kind: Any
-    metavar: str | None
-    help: str
-
-
-_PANELS = {
-    "Catalogue": {
-        "columns": Flag(
-            "columns", str, "ROLE=NAME,…", "Roles: ra, dec, x, y, e1, e2, weight, sigma, size, z."
-        ),
-        "hdu": Flag("hdu", str, "N|NAME", "Which table of the file."),
-        "ra_unit": Flag("ra_unit", str, "deg|hour", "Where the file does not say. Default: deg."),
-        "xy_unit": Flag("xy_unit", str, "ANGLE", "One unit of x and y, like 0.2arcsec."),
-        "ellipticity": Flag("ellipticity", str, "epsilon|chi", "Default: epsilon."),
-        "flip_e1": Flag("flip_e1", bool, None, "Negate e1."),
-        "flip_e2": Flag("flip_e2", bool, None, "Negate e2. The frame has x west and y north."),
-        "range": Flag("ranges", list[str], "COLUMN:LOW:HIGH", "A cut; repeatable."),
-        "multiplicative": Flag("multiplicative", str, "M", "Shear bias: a number or a column."),
-        "additive": Flag("additive", str, "C1,C2", "Shear bias: numbers or columns."),
-        "center": Flag("center", str, "RA,DEC", "Where x = y = 0 lies, in degrees."),
-    },
-    "Field": {
-        "mask": Flag("mask.file", Path, "FILE", "DS9 regions or a FITS image."),
-        "mask_polarity": Flag("mask.polarity", str, "masked|observed", "What the mask file marks."),
-        "geometry": Flag("geometry.name", str, "NAME", "Default: mask, or graded with images."),
-        "pixel": Flag(
-            "geometry.pixel", str, "ANGLE", "The cell. Default: the galaxies' separation."
-        ),
-    },
-    "Fit": {
-        "terms": Flag("terms", str, "NAME,…", "Default: shear."),
-        "global_terms": Flag("global_terms", str, "NAME,…", "Terms that set only the mass sheet."),
-        "images": Flag("images", Path, "FILE", "Multiple images. They need no catalogue."),
-        "regularizer": Flag(
-            "regularizer.name", str, "NAME|auto", "Default: entropy, or log-curvature with images."
-        ),
-        "weight": Flag("weight", str, "NUMBER|cv|discrepancy", "Default: cv."),
-        "mean_kappa": Flag("mean_kappa", float, "K", "The mass sheet, where no term fixes it."),
-    },
-    "Masses and errors": {
-        "z_lens": Flag("z_lens", float, "Z", "The cluster's redshift."),
-        "z_source": Flag("z_source", float, "Z", "Stands in for unknown redshifts."),
-        "z_distribution": Flag("z_distribution", Path, "FILE", "Or their n(z): columns z and n."),
-        "h0": Flag("h0", float, "H0", "Default: 70."),
-        "omega_m": Flag("omega_m", float, "OMEGA", "Default: 0.3."),
-        "aperture": Flag("apertures", list[str], "RA,DEC,200kpc", "Measure a mass; repeatable."),
-        "errors": Flag("errors", str, "METHOD", "auto, none, laplace, bootstrap or resimulate."),
-        "samples": Flag("samples", int, "N", "How many samples give the errors. Default: 200."),
-        "seed": Flag("seed", int, "N", "The seed of the samples."),
-        "b_mode": Flag("b_mode", bool, None, "Fit the null map, also without errors."),
-        "leave_one_out": Flag("leave_one_out", bool, None, "Predict each image system unseen."),
-    },
-}
-
-
 def with_config_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's parameter `changes` by the flags, and pass it those that were given."""
-    flags = {name: flag for panel in _PANELS.values() for name, flag in panel.items()}
+    flags = {name: flag for panel in PANELS.values() for name, flag in panel.items()}
     added = [_parameter("assignments", Assignments)]
-    for title, panel in _PANELS.items():
+    for title, panel in PANELS.items():
         for name, flag in panel.items():
             spelling = "--" + name.replace("_", "-")
             option = typer.Option(

@@ -9,26 +9,15 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from lensframe.arrays import Floats, Integers
+from lensframe.contracts.functional import Functional
+from lensframe.contracts.parameter import Parameter as Parameter
+from lensframe.contracts.parameter import Values
 from lensframe.contracts.plugin import Plugin
 from lensframe.lens.maps import Maps
 from lensframe.lens.quantities import CURVATURES, Lensing
 
 if TYPE_CHECKING:  # the numerics use this module, and must not load the readers
     from lensframe.run.loading.context import Context
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A number, or a few, that a term owns and the solver fits beside the lens."""
-
-    start: float | Floats
-    low: float | Floats = -np.inf
-    high: float | Floats = np.inf
-    """Where `low` equals `high` the value is fixed."""
-    sigma: float = np.inf
-    """The width of a Gaussian prior around `start`."""
-    index: Integers | None = None
-    """For an array of values: which of them each point uses."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +44,8 @@ class LikelihoodTerm(Plugin):
     y: Floats
     quantities: tuple[str, ...] = CURVATURES
     """What it needs there: any of psi, alpha1, alpha2, kappa, gamma1 and gamma2."""
+    functionals: Mapping[str, Functional] = MappingProxyType({})
+    """Linear functionals of the lens that it needs too. `nll` finds them in `lens[name]`."""
     efficiency: float | Floats = 1.0
     """Scales the quantities from the map's source plane to each point's own."""
     parameters: Mapping[str, Parameter] = MappingProxyType({})
@@ -86,7 +77,7 @@ class LikelihoodTerm(Plugin):
     def derivatives(self, lens: Lensing) -> tuple[Floats, Floats] | None:
         """The gradient (v, n) and curvature (v, v, n) of `nll`, or None to have them computed.
 
-        The v variables are the quantities and then the parameters, in their declared order.
+        The v variables are the quantities, the functionals and the parameters, as declared.
         The curvature must be positive semi-definite: give the expected (Fisher) one.
         A `coupled` term is always differentiated numerically.
         """
@@ -112,6 +103,10 @@ class LikelihoodTerm(Plugin):
     def resimulated(self, lens: Lensing, rng: np.random.Generator) -> Self | None:
         """The term with new data drawn from this lens, if it can draw them."""
         return None
+
+    def derived(self, p: Values) -> Mapping[str, Any]:
+        """The numbers to report from its parameters. Each gets an error from the samples."""
+        return p
 
     def report(self, lens: Lensing, maps: Maps) -> Report:
         """Figures, tables and warnings about the finished fit."""

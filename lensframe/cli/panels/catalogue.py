@@ -1,0 +1,22 @@
+"""The flags that say how to read a catalogue."""
+
+
+from lensframe.cli.panels.flag import Flag
+
+PANELS = {
+    "Catalogue": {
+        "columns": Flag(
+            "columns", str, "ROLE=NAME,…", "Roles: ra, dec, x, y, e1, e2, weight, sigma, size, z."
+        ),
+        "hdu": Flag("hdu", str, "N|NAME", "Which table of the file."),
+        "ra_unit": Flag("ra_unit", str, "deg|hour", "Where the file does not say. Default: deg."),
+        "xy_unit": Flag("xy_unit", str, "ANGLE", "One unit of x and y, like 0.2arcsec."),
+        "ellipticity": Flag("ellipticity", str, "epsilon|chi", "Default: epsilon."),
+        "flip_e1": Flag("flip_e1", bool, None, "Negate e1."),
+        "flip_e2": Flag("flip_e2", bool, None, "Negate e2. The frame has x west and y north."),
+        "range": Flag("ranges", list[str], "COLUMN:LOW:HIGH", "A cut; repeatable."),
+        "multiplicative": Flag("multiplicative", str, "M", "Shear bias: a number or a column."),
+        "additive": Flag("additive", str, "C1,C2", "Shear bias: numbers or columns."),
+        "center": Flag("center", str, "RA,DEC", "Where x = y = 0 lies, in degrees."),
+    },
+}

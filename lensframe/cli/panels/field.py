@@ -1,0 +1,16 @@
+"""The flags of the mask and the grid."""
+
+from pathlib import Path
+
+from lensframe.cli.panels.flag import Flag
+
+PANELS = {
+    "Field": {
+        "mask": Flag("mask.file", Path, "FILE", "DS9 regions or a FITS image."),
+        "mask_polarity": Flag("mask.polarity", str, "masked|observed", "What the mask file marks."),
+        "geometry": Flag("geometry.name", str, "NAME", "Default: mask, or graded with images."),
+        "pixel": Flag(
+            "geometry.pixel", str, "ANGLE", "The cell. Default: the galaxies' separation."
+        ),
+    },
+}

@@ -1,0 +1,31 @@
+"""The flags of the model, its masses and its errors."""
+
+from pathlib import Path
+
+from lensframe.cli.panels.flag import Flag
+
+PANELS = {
+    "Fit": {
+        "terms": Flag("terms", str, "NAME,…", "Default: shear."),
+        "global_terms": Flag("global_terms", str, "NAME,…", "Terms that set only the mass sheet."),
+        "images": Flag("images", Path, "FILE", "Multiple images. They need no catalogue."),
+        "regularizer": Flag(
+            "regularizer.name", str, "NAME|auto", "Default: entropy, or log-curvature with images."
+        ),
+        "weight": Flag("weight", str, "NUMBER|cv|discrepancy", "Default: cv."),
+        "mean_kappa": Flag("mean_kappa", float, "K", "The mass sheet, where no term fixes it."),
+    },
+    "Masses and errors": {
+        "z_lens": Flag("z_lens", float, "Z", "The cluster's redshift."),
+        "z_source": Flag("z_source", float, "Z", "Stands in for unknown redshifts."),
+        "z_distribution": Flag("z_distribution", Path, "FILE", "Or their n(z): columns z and n."),
+        "h0": Flag("h0", float, "H0", "Default: 70."),
+        "omega_m": Flag("omega_m", float, "OMEGA", "Default: 0.3."),
+        "aperture": Flag("apertures", list[str], "RA,DEC,200kpc", "Measure a mass; repeatable."),
+        "errors": Flag("errors", str, "METHOD", "auto, none, laplace, bootstrap or resimulate."),
+        "samples": Flag("samples", int, "N", "How many samples give the errors. Default: 200."),
+        "seed": Flag("seed", int, "N", "The seed of the samples."),
+        "b_mode": Flag("b_mode", bool, None, "Fit the null map, also without errors."),
+        "leave_one_out": Flag("leave_one_out", bool, None, "Predict each image system unseen."),
+    },
+}

@@ -1,0 +1,5 @@
+"""The built-in components."""
+
+from lensframe import MassComponent
+
+COMPONENTS: list[type[MassComponent]] = []
