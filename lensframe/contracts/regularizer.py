@@ -23,6 +23,9 @@ class Regularizer(Plugin):
     """The working mean of κ, in units of how far the emptiest part lies below the mean."""
     weight: float | None = None
     """A weight that the method itself prescribes. It replaces the search for one."""
+    zero_mean: bool = False
+    """Whether it is a prior on a field of zero mean, which anchors the mass sheet. It is then
+    set up and weighted by the fit with halos."""
 
     def setup(self, geometry: Geometry) -> None:
         """Build what depends on the grid. Called once, on a copy of the object."""
