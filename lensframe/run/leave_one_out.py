@@ -10,6 +10,7 @@ import numpy as np
 from lensframe.errors import InputError
 from lensframe.executor import Executor
 from lensframe.fit.newton.solver import LOOSE, Fit, Solver
+from lensframe.fit.strategy.near_exact import may_hold_images
 from lensframe.fit.uncertainty import refit
 from lensframe.grids.raster import Raster
 from lensframe.results.result import Result
@@ -22,7 +23,7 @@ def with_left_out(
     result: Result, fit: Fit, solver: Solver, executor: Executor, progress: Progress
 ) -> Result:
     links = fit.problem.links
-    index = next(i for i, link in enumerate(links) if link.term.needs_fine_grid)
+    index = next(i for i, link in enumerate(links) if may_hold_images(link.term))
     systems = range(links[index].likelihood.group_count)
     outcomes = executor.map(
         partial(_predict, fit, index, solver),

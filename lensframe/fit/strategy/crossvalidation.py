@@ -10,6 +10,7 @@ from lensframe.fit.newton.solver import Fit, Solver
 from lensframe.fit.objective.linearisation import Linearisation
 from lensframe.fit.objective.link import Link
 from lensframe.fit.objective.problem import State
+from lensframe.fit.strategy.near_exact import is_near_exact, near_exact_links
 
 # A loss that rises by more than this counts logarithmically. Otherwise one image, or one galaxy
 # on a critical curve, where the single step is poorest, would decide.
@@ -58,7 +59,7 @@ def held_out_losses(fit: Fit, solver: Solver) -> Floats:
     assigned = [assign_folds(link, folds) for link in problem.links]
     # A term with one or two data cannot spare any: they may be all that holds the sheet.
     held = [(fold[:, None] == np.arange(folds)) & (len(fold) > 2) for fold in assigned]
-    stiff = any(link.term.must_fit for link in problem.links)
+    stiff = bool(near_exact_links(problem))
     steps = (_steps_by_own_factors if stiff else _steps_by_shared_factor)(fit, held, solver)
     refits = fit.unknowns[:, None] + steps
 
@@ -73,7 +74,7 @@ def held_out_losses(fit: Fit, solver: Solver) -> Floats:
             best = likelihood.best_parameters(quantities, fit.unknowns[link.own])
             lens = likelihood.lensing(likelihood.with_parameters(quantities, best))
         rise = link.term.nll(lens) - fitted
-        outlier = _OUTLIER_IF_EXACT if link.term.must_fit else _OUTLIER
+        outlier = _OUTLIER_IF_EXACT if is_near_exact(link.term) else _OUTLIER
         loss = fitted + np.minimum(rise, outlier * np.log1p(np.maximum(rise, 0) / outlier))
         losses.append(link.weights[likelihood.group] * loss)
     return np.concatenate(losses)

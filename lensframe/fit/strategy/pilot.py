@@ -6,6 +6,7 @@ from lensframe.arrays import Floats
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.fit.newton.solver import Solver, feasible
 from lensframe.fit.objective.problem import Problem
+from lensframe.fit.strategy.near_exact import misfit
 from lensframe.fit.strategy.smoothness import smoothly
 
 _START_MEAN = 0.15
@@ -29,7 +30,7 @@ class Pilot:
                 stage, stage.with_best_parameters(unknowns), _ROUGH / solver.tolerance
             )
             unknowns, before, natural = fit.unknowns, natural, sheets.natural_mean(fit.unknowns)
-            settled = stage.misfit(unknowns) == 0 or natural.max() < 1.05 * before.max()
+            settled = misfit(stage, unknowns) == 0 or natural.max() < 1.05 * before.max()
             stage = None if settled else stage.tightened(unknowns)
         self.depth = max(float(natural.max()), 0.0) + _LEAST_DEPTH * sheets.pivot
         """How far the emptiest part lies below the mean, when it is itself at κ = 0."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from lensframe.arrays import Booleans, Floats
 from lensframe.fit.newton.solver import Fit, Solver
+from lensframe.fit.strategy.near_exact import noisy_links
 
 _MOST_RUNGS = 12
 # The prior on κ in the emptiest part: about 0, or up to what an isothermal lens leaves there.
@@ -59,8 +60,7 @@ def search_sheet(fit: Fit, pieces: Booleans, solver: Solver) -> tuple[Fit, Float
 
 def _soft_cost(fit: Fit) -> float:
     cost = 0.0
-    for link in fit.problem.links:
-        if not link.term.must_fit:
-            cost += float(link.site_weights @ link.likelihood.nll(link.values(fit.unknowns)))
-            cost += link.likelihood.parameters.prior(fit.unknowns[link.own])
+    for link in noisy_links(fit.problem):
+        cost += float(link.site_weights @ link.likelihood.nll(link.values(fit.unknowns)))
+        cost += link.likelihood.parameters.prior(fit.unknowns[link.own])
     return cost

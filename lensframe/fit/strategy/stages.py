@@ -11,6 +11,7 @@ from lensframe.fit.newton.solver import LOOSE, Fit, Solver
 from lensframe.fit.objective.problem import Problem, State
 from lensframe.fit.strategy.critical_start import annealed, guided_start, may_be_critical
 from lensframe.fit.strategy.crossvalidation import held_out_losses
+from lensframe.fit.strategy.near_exact import misfit, near_exact_links, noisy_links
 from lensframe.fit.strategy.pilot import Pilot
 from lensframe.fit.strategy.sheet_search import search_sheet
 from lensframe.fit.strategy.weights import Search, cross_validate, match_discrepancy
@@ -42,11 +43,11 @@ def solve(problem: Problem, weight: Weight, mean_kappa: float | None, solver: So
     constrained = problem.constrained_sheets
     pilot = Pilot(problem, solver, mean_kappa)
     problem = pilot.pose(problem, regularizer, None if isinstance(weight, str) else weight)
-    if not any(link.term.must_fit for link in problem.links):  # the pilot was their first stage
+    if not near_exact_links(problem):  # the pilot was their first stage
         problem = problem.tightened(problem.with_best_parameters(pilot.unknowns)) or problem
     fit = _through_stages(problem, pilot.unknowns, solver, isinstance(weight, str))
     # Only now: softened terms may mistake a smaller λ for a better fit.
-    strict = problem.pieces_of(link for link in problem.links if link.term.must_fit)
+    strict = problem.pieces_of(near_exact_links(problem))
     fit = Fit(fit.problem.replace(free_sheet=constrained & ~strict), fit.unknowns, False)
     if strict.any():
         fit = annealed(fit, solver)
@@ -66,7 +67,7 @@ def solve(problem: Problem, weight: Weight, mean_kappa: float | None, solver: So
         fit = annealed(fit, solver)
 
     # Near-exact data fix the sheet only together with other data, and yield to a given mean.
-    soft = [link for link in problem.links if not link.term.must_fit]
+    soft = noisy_links(problem)
     constrained &= problem.pieces_of(
         link for link in soft if link.term.fixes_sheet or mean_kappa is None
     )
@@ -85,7 +86,7 @@ def _through_stages(problem: Problem, start: Floats, solver: Solver, may_relax: 
         fit = solver.minimise(problem, problem.with_best_parameters(start), 10 * LOOSE)
         start = fit.unknowns
         tighter = problem.tightened(start)
-        if may_relax and problem.misfit(start) > (_INTERIM_MISFIT if tighter else 1):
+        if may_relax and misfit(problem, start) > (_INTERIM_MISFIT if tighter else 1):
             problem = problem.replace(weight=problem.weight / 3)
         elif tighter is None:
             return fit

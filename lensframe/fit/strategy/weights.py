@@ -9,6 +9,7 @@ import numpy as np
 from lensframe.arrays import Floats
 from lensframe.fit.newton.solver import LOOSE, Fit, Solver
 from lensframe.fit.strategy.crossvalidation import held_out_losses
+from lensframe.fit.strategy.near_exact import misfit, near_exact_links
 
 _STRIDE = np.log(3.0)
 _MOST_STRIDES = 10
@@ -59,7 +60,7 @@ class _Path:
 
 
 def _admissible_loss(fit: Fit, solver: Solver) -> float:
-    if fit.problem.misfit(fit.unknowns) > 1:
+    if misfit(fit.problem, fit.unknowns) > 1:
         return np.inf
     return float(held_out_losses(fit, solver).sum())
 
@@ -71,7 +72,7 @@ def cross_validate(fit: Fit, solver: Solver) -> Search:
     def score(stride: int) -> float:
         return path.score(path.origin + stride * _STRIDE)
 
-    exact = any(link.term.must_fit for link in fit.problem.links)
+    exact = bool(near_exact_links(fit.problem))
     here, direction = 0, 1 if score(0) > score(1) else -1
     while score(here + direction) < score(here) or score(here) == np.inf:
         here += direction
