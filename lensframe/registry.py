@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 import pluggy
 
+from lensframe.contracts.component import MassComponent
 from lensframe.contracts.geometry import Geometry
 from lensframe.contracts.plugin import Plugin
 from lensframe.contracts.regularizer import Regularizer
@@ -22,7 +23,10 @@ KINDS: dict[str, type[Plugin]] = {
     "term": LikelihoodTerm,
     "regularizer": Regularizer,
     "geometry": Geometry,
+    "component": MassComponent,
 }
+_CONTRACTS = "LikelihoodTerm, Regularizer, Geometry or MassComponent"
+_BUILT_IN_PACKAGE = "lensframe_plugins"
 ExtraPlugin: TypeAlias = type[Plugin] | str | Path
 
 hookimpl = pluggy.HookimplMarker("lensframe")
@@ -31,25 +35,32 @@ hookimpl = pluggy.HookimplMarker("lensframe")
 class _Hooks:
     @pluggy.HookspecMarker("lensframe")
     def lensframe_plugins(self) -> Iterable[type[Plugin]]:
-        """The terms, regularizers and geometries that a package offers, as classes."""
+        """The terms, regularizers, geometries and components that a package offers, as classes."""
         return ()
 
 
 def kind_of(plugin: object) -> str:
+    """The key in `KINDS` of the contract that a plugin class follows."""
     for kind, base in KINDS.items():
         if isinstance(plugin, type) and issubclass(plugin, base):
             return kind
-    raise InputError(f"{plugin!r} is not a subclass of LikelihoodTerm, Regularizer or Geometry.")
+    raise InputError(f"{plugin!r} is not a subclass of {_CONTRACTS}.")
 
 
 class Registry:
-    """The plugins that one run can name. Nothing is global, and importing registers nothing."""
+    """The plugins that one run can name. Nothing is global, and importing registers nothing.
+
+    A user's plugin takes the place of a built-in one of the same kind and name, so that a new
+    built-in never breaks a setup that worked. Two of the user's with one name are an error.
+    """
 
     def __init__(self, extras: Iterable[ExtraPlugin] = ()) -> None:
         self.classes: dict[str, dict[str, type[Plugin]]] = {kind: {} for kind in KINDS}
         self.origins: dict[type[Plugin], str] = {}
         self.broken: list[str] = []
-        """A sentence about each installed plugin that failed to load."""
+        """A sentence about each installed plugin that failed to load, or offers nothing."""
+        self.replaced: dict[type[Plugin], type[Plugin]] = {}
+        """The user's plugins that took the name of a built-in one, each with that built-in."""
         self._manager = pluggy.PluginManager("lensframe")
         self._manager.add_hookspecs(_Hooks)
         folders = tuple((f, Path(f).stat().st_mtime_ns) for f in sys.path if Path(f).is_dir())
@@ -62,6 +73,12 @@ class Registry:
                     f"({type(error).__name__}: {error}). Mend or uninstall the package."
                 )
                 continue
+            if not offered:
+                self.broken.append(
+                    f"Plugin '{entry.name}' of package {origin} offers nothing: {entry.value} "
+                    f"defines no {_CONTRACTS}. Name the module that defines the classes, or "
+                    "return them from the hook `lensframe_plugins`."
+                )
             for plugin in offered:
                 self.add(plugin, origin)
         for extra in extras:
@@ -71,24 +88,38 @@ class Registry:
                 self.add(extra, getattr(extra, "__module__", "Python"))
 
     def add(self, plugin: type[Plugin], origin: str) -> None:
+        """Make a class known by its name. `origin` says in messages where it came from."""
         kind = _usable_kind(plugin)
         known = self.classes[kind].setdefault(plugin.name, plugin)
         if known is not plugin:
-            raise InputError(
-                f"Two plugins are called '{plugin.name}': the {kind} from {self.origins[known]} "
-                f"and the one from {origin}. Give one another `name`, or uninstall it."
-            )
+            if is_built_in(known) == is_built_in(plugin):
+                raise InputError(
+                    f"Two plugins are called '{plugin.name}': the {kind} from "
+                    f"{self.origins[known]} and the one from {origin}. "
+                    "Give one another `name`, or uninstall it."
+                )
+            own, built_in = (plugin, known) if is_built_in(known) else (known, plugin)
+            self.classes[kind][plugin.name] = own
+            self.replaced[own] = built_in
         self.origins.setdefault(plugin, origin)
 
-    def find(self, kind: str, name: str) -> type[Plugin]:
+    def find(self, kind: str, name: str, *, built_in: bool = False) -> type[Plugin]:
+        """The class of this kind and name, or an InputError that suggests the nearest name.
+
+        With `built_in`, the built-in one even where a user's plugin has taken its name.
+        """
         if isinstance(name, str) and name in self.classes[kind]:
-            return self.classes[kind][name]
+            found = self.classes[kind][name]
+            return self.replaced.get(found, found) if built_in else found
         advice = self.broken or ["A plugin in a file needs --plugin FILE."]
         known = suggest(str(name), sorted(self.classes[kind]))
         raise InputError(f"There is no {kind} '{name}'. {known} {' '.join(advice)}")
 
-    def _offered(self, module: ModuleType, name: str) -> list[type[Plugin]]:
+    def _offered(self, module: ModuleType | type[Plugin], name: str) -> list[type[Plugin]]:
         """What the module's hook returns or, without a hook, the plugins that it defines."""
+        if isinstance(module, type):  # an entry point may name one class: `package:Class`
+            _usable_kind(module)
+            return [module]
         if not self._manager.is_registered(module):
             self._manager.register(module, name)
         others = [other for other in self._manager.get_plugins() if other is not module]
@@ -109,9 +140,14 @@ class Registry:
         except (Exception, SystemExit) as error:
             raise InputError(f"{path} failed to load: {type(error).__name__}: {error}") from error
         if not offered:
-            raise InputError(f"{path} defines no LikelihoodTerm, Regularizer or Geometry.")
+            raise InputError(f"{path} defines no {_CONTRACTS}.")
         for plugin in offered:
             self.add(plugin, str(path))
+
+
+def is_built_in(plugin: type[Plugin]) -> bool:
+    """Whether the class comes with lensframe. A user's subclass of such a class does not."""
+    return plugin.__module__.partition(".")[0] == _BUILT_IN_PACKAGE
 
 
 @lru_cache(maxsize=1)

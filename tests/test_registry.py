@@ -1,5 +1,7 @@
 """Plugins from packages, files and objects."""
 
+import sys
+
 import numpy as np
 import pytest
 from mocks import QUICK, mock
@@ -26,12 +28,12 @@ class {name}(Regularizer):
 """
 
 
-def install(folder, monkeypatch, package, source):
+def install(folder, monkeypatch, package, source, target=""):
     (folder / f"{package}.py").write_text(source)
     info = folder / f"{package}-1.dist-info"
     info.mkdir()
     (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {package}\nVersion: 1\n")
-    (info / "entry_points.txt").write_text(f"[lensframe]\nextra = {package}\n")
+    (info / "entry_points.txt").write_text(f"[lensframe]\nextra = {package}{target}\n")
     monkeypatch.syspath_prepend(folder)
 
 
@@ -58,10 +60,58 @@ def test_a_broken_package_is_named_and_the_rest_works(tmp_path, monkeypatch, sou
     assert "package faulty failed to load" in result.warnings[0]
 
 
-def test_two_plugins_with_one_name_are_an_error(tmp_path, monkeypatch):
+def test_two_of_the_users_plugins_with_one_name_are_an_error(tmp_path, monkeypatch):
     install(tmp_path, monkeypatch, "rival", PLUGIN.format(name="Entropy"))
-    with pytest.raises(InputError, match=r"Two plugins are called 'entropy'.*rival"):
-        Registry()
+    (tmp_path / "mine.py").write_text(PLUGIN.format(name="Entropy"))
+    with pytest.raises(InputError, match=r"Two plugins are called 'entropy'.*rival.*mine.py"):
+        Registry([tmp_path / "mine.py"])
+
+
+@pytest.mark.parametrize("way", ["file", "class", "package found first", "package found last"])
+def test_a_users_plugin_wins_over_a_built_in_of_its_name(tmp_path, monkeypatch, way):
+    built_in, extras = Registry().find("regularizer", "entropy"), []
+    if way == "file":
+        extras.append(tmp_path / "mine.py")
+        extras[0].write_text(PLUGIN.format(name="Entropy"))
+    elif way == "class":
+        extras.append(type("Entropy", (built_in,), {"__module__": __name__}))
+    else:
+        install(tmp_path, monkeypatch, way.replace(" ", "_"), PLUGIN.format(name="Entropy"))
+        if way.endswith("last"):
+            sys.path.append(sys.path.pop(0))
+    registry = Registry(extras)
+    own = registry.find("regularizer", "entropy")
+    assert own is not built_in
+    assert registry.replaced == {own: built_in}
+    assert registry.find("regularizer", "entropy", built_in=True) is built_in
+
+
+@pytest.mark.parametrize(
+    ("package", "source"),
+    [
+        ("reexports", "from lensframe_plugins import Entropy"),
+        ("silent", "import lensframe\n@lensframe.hookimpl\ndef lensframe_plugins(): return []"),
+    ],
+)
+def test_an_entry_point_without_a_plugin_is_named(tmp_path, monkeypatch, package, source):
+    install(tmp_path, monkeypatch, package, source)
+    registry = Registry()
+    assert f"'extra' of package {package} offers nothing" in registry.broken[0]
+    with pytest.raises(InputError, match="offers nothing"):
+        registry.find("term", "mine")
+
+
+def test_an_entry_point_may_name_a_class(tmp_path, monkeypatch):
+    install(tmp_path, monkeypatch, "single", PLUGIN.format(name="Only"), ":Only")
+    assert Registry().find("regularizer", "only").__module__ == "single"
+
+
+def test_a_mass_component_is_a_plugin(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import lensframe\nclass MySheet(lensframe.MassComponent):\n"
+        "    def potential(self, x, y, p): return (x**2 + y**2) / 2"
+    )
+    assert Registry([tmp_path / "mine.py"]).find("component", "my-sheet").__name__ == "MySheet"
 
 
 @pytest.mark.parametrize(
