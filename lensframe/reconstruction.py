@@ -30,11 +30,15 @@ class Reconstruction:
 
     Args:
         catalog: A path, an astropy Table, a mapping of arrays, or `CatalogOptions`.
-        terms: Names, classes or objects; or a mapping from names to options. Default: shear.
+        terms: Names, classes or objects; or a mapping from labels to objects or options.
+            Default: shear.
+        components: The mass components beside the grid, given like `terms`.
         regularizer: A name, class or object; or a mapping with `name` and options.
         geometry: Likewise.
         mask: A path, a `Mask`, or a mapping of mask options.
         images: Multiple images, given like `catalog`. Adds the term `images`.
+        members: Cluster galaxies, given like `catalog`. Adds the component `members`, and
+            implies `halos="auto"`.
         plugins: More plugins to know by name: classes, or paths of Python files.
         **options: Any other config key. `pixel` and the catalogue's keys (`columns`, `ra_unit`, …)
             may stand here too.
@@ -45,14 +49,17 @@ class Reconstruction:
         catalog: Any = None,
         *,
         terms: Sequence[Any] | Mapping[str, Any] | None = None,
+        components: Sequence[Any] | Mapping[str, Any] | None = None,
         regularizer: Any = None,
         geometry: Any = None,
         mask: Any = None,
         images: Any = None,
+        members: Any = None,
         plugins: Iterable[ExtraPlugin] = (),
         **options: Any,
     ) -> None:
-        options |= {"catalog": catalog, "mask": mask, "images": images}
+        options |= {"catalog": catalog, "mask": mask, "images": images, "members": members}
+        options |= {"components": components}
         options |= {"terms": terms, "regularizer": regularizer, "geometry": geometry}
         self._composition = Composition.of(options, plugins)
 

@@ -6,14 +6,29 @@ from lensframe.cli.panels.flag import Flag
 
 PANELS = {
     "Fit": {
+        "name": Flag("name", str, "TEXT", "The cluster's name, for the report."),
         "terms": Flag("terms", str, "NAME,…", "Default: shear."),
         "global_terms": Flag("global_terms", str, "NAME,…", "Terms that set only the mass sheet."),
         "images": Flag("images", Path, "FILE", "Multiple images. They need no catalogue."),
         "regularizer": Flag(
-            "regularizer.name", str, "NAME|auto", "Default: entropy, or log-curvature with images."
+            "regularizer.name",
+            str,
+            "NAME|auto",
+            "Default: entropy; log-curvature with images; gaussian with halos.",
         ),
-        "weight": Flag("weight", str, "NUMBER|cv|discrepancy", "Default: cv."),
+        "weight": Flag(
+            "weight",
+            str,
+            "NUMBER|cv|discrepancy|evidence",
+            "Default: cv; evidence with halos.",
+        ),
         "mean_kappa": Flag("mean_kappa", float, "K", "The mass sheet, where no term fixes it."),
+    },
+    "Halos and members": {
+        "halos": Flag("halos", str, "auto|N", "Find halos, or fit N of them."),
+        "halo": Flag("halo", list[str], "RA,DEC", "Start a halo here; repeatable."),
+        "halo_profile": Flag("halo_profile.name", str, "NAME", "The component that halos are."),
+        "members": Flag("members", Path, "FILE", "Cluster galaxies. Implies --halos auto."),
     },
     "Masses and errors": {
         "z_lens": Flag("z_lens", float, "Z", "The cluster's redshift."),

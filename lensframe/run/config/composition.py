@@ -4,68 +4,63 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, cast
 
+from lensframe.contracts.component import MassComponent
 from lensframe.contracts.geometry import Geometry
-from lensframe.contracts.plugin import Plugin
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.contracts.term import LikelihoodTerm
 from lensframe.errors import InputError
-from lensframe.options import Options, comma_list
-from lensframe.registry import KINDS, ExtraPlugin, Registry
-from lensframe.run.config.settings import AUTO, DEFAULT_TERM, RunConfig, merged, spelled_out
-
-IMAGE_TERM = "images"
-# For galaxies alone, and with points that need a fine grid. Entropy flattens a cluster's core.
-DEFAULT_REGULARIZERS = ("entropy", "log-curvature")
-DEFAULT_GEOMETRIES = ("mask", "graded")
+from lensframe.fit.strategy.near_exact import wants_strong_lensing_defaults
+from lensframe.options import Options
+from lensframe.registry import ExtraPlugin, Registry
+from lensframe.run.config.building import Builder, labelled_options, named_options
+from lensframe.run.config.defaults import DEFAULTS
+from lensframe.run.config.settings import AUTO, RunConfig, merged, spelled_out
+from lensframe.run.config.shorthands import FILE_KEYS, with_files
 
 
 @dataclass(frozen=True)
 class Composition:
+    """A validated config, and the plugins that it names, not yet set up."""
+
     config: RunConfig
     terms: tuple[LikelihoodTerm, ...]
     regularizer: Regularizer | None
     """None stands for `auto`."""
     geometry: Geometry
     registry: Registry
+    components: tuple[MassComponent, ...] = ()
+    halo_profile: MassComponent | None = None
+    """None where the run has neither halos nor a lens redshift."""
 
     @classmethod
     def of(cls, given: Mapping[str, Any], plugins: Iterable[ExtraPlugin]) -> Self:
-        registry = Registry(plugins)
-        settings = dict(given)
-        objects = _take_objects(settings)
-        images = settings.pop("images", None)
-        settings = spelled_out(settings)
-        has_catalog = settings.get("catalog", {}).get("file") is not None
-        settings.setdefault("terms", {DEFAULT_TERM: {}} if has_catalog or images is None else {})
-        if images is not None:
-            settings = _with_images(settings, images, has_catalog)
-        config = RunConfig.parse({"regularizer": {}, "geometry": {}} | settings)
+        """From config keys and their shorthands, in which plugins may be classes or objects."""
+        builder = Builder(Registry(plugins))
+        settings = builder.with_names(given)
+        files = {key: settings.pop(key, None) for key in FILE_KEYS}
+        settings = {"regularizer": {}, "geometry": {}} | with_files(spelled_out(settings), **files)
+        config = RunConfig.parse(settings)
         if not config.terms:
             raise InputError("terms: a run needs at least one, such as shear.")
+        terms = builder.labelled("terms", config.terms)
+        components = builder.labelled("components", config.components)
 
-        def build(kind: str, name: str, options: Mapping[str, Any], key: str) -> Any:
-            made = objects.get((kind, str(name))) or registry.find(kind, name)
-            if isinstance(made, Plugin):
-                if options:
-                    parsed = made.Config.parse(merged(dict(made.config), options), key)
-                    made = made.replace(config=parsed)
-                return made
-            return made(**dict(made.Config.parse(options, key)))
+        defaults = DEFAULTS[wants_strong_lensing_defaults(terms), config.has_components]
+        silent = {"weight": defaults.weight, "priors": {"edge_shear": defaults.edge_shear}}
+        config = RunConfig.parse(merged(silent, settings))
 
-        terms = tuple(
-            build("term", n, options, f"terms.{n}") for n, options in config.terms.items()
-        )
-        fine = any(term.needs_fine_grid for term in terms)
-        options = dict(config.regularizer)
-        if (name := options.pop("name", DEFAULT_REGULARIZERS[fine])) == AUTO:
-            Options.parse(options, "regularizer")
-        regularizer = None if name == AUTO else build("regularizer", name, options, "regularizer")
-
-        options = dict(config.geometry)
-        name = options.pop("name", DEFAULT_GEOMETRIES[fine])
-        return cls(
-            config, terms, regularizer, build("geometry", name, options, "geometry"), registry
-        )
+        regularizer = halo = None
+        if config.regularizer.get("name") == AUTO:
+            Options.parse(
+                {k: v for k, v in config.regularizer.items() if k != "name"}, "regularizer"
+            )
+        else:
+            regularizer = builder.single("regularizer", config.regularizer, defaults.regularizer)
+        geometry = builder.single("geometry", config.geometry, defaults.geometry)
+        offered = defaults.halo_profile in builder.registry.classes["component"]
+        if config.has_halos or config.halo_profile or (config.z_lens and offered):
+            halo = builder.single("halo_profile", config.halo_profile, defaults.halo_profile)
+        return cls(config, terms, regularizer, geometry, builder.registry, components, halo)
 
     def regularizers(self, chosen: Sequence[Any] | None = None) -> list[Regularizer]:
         """The chosen ones; or the run's own, and all with a free weight that need no option."""
@@ -100,51 +95,16 @@ class Composition:
         return list(found.values())
 
     def recorded(self, regularizer: Regularizer | None) -> dict[str, Any]:
-        """The config that repeats the run, with every default written out."""
-
-        def named(plugin: Plugin) -> dict[str, Any]:
-            return {"name": plugin.name, **plugin.config.plain()}
-
-        return self.config.plain(exclude={"terms", "regularizer", "geometry"}) | {
-            "terms": {term.name: term.config.plain() for term in self.terms},
-            "regularizer": {"name": AUTO} if regularizer is None else named(regularizer),
-            "geometry": named(self.geometry),
+        """The config that repeats the run, with the defaults of all that it uses written out."""
+        config = self.config
+        plugins = {"terms", "components", "halo_profile", "regularizer", "geometry"}
+        recorded = config.plain(exclude=plugins | (set() if config.halo else {"halo"}))
+        recorded["terms"] = {term.name: labelled_options(term) for term in self.terms}
+        if self.components:
+            recorded["components"] = {c.name: labelled_options(c) for c in self.components}
+        if self.halo_profile is not None and (config.has_halos or config.halo_profile):
+            recorded["halo_profile"] = named_options(self.halo_profile)
+        return recorded | {
+            "regularizer": {"name": AUTO} if regularizer is None else named_options(regularizer),
+            "geometry": named_options(self.geometry),
         }
-
-
-def _take_objects(settings: dict[str, Any]) -> dict[tuple[str, str], Any]:
-    """Replace plugin classes and objects by their names, and return them by kind and name."""
-    objects: dict[tuple[str, str], Any] = {}
-
-    def name_of(kind: str, given: Any) -> Any:
-        plugin = given if isinstance(given, type) else type(given)
-        if not issubclass(plugin, Plugin):
-            return given
-        if not issubclass(plugin, KINDS[kind]):
-            raise InputError(f"{plugin.__name__} is given as a {kind}, but is not one.")
-        objects[kind, given.name] = given
-        return given.name
-
-    for kind in ("regularizer", "geometry"):
-        settings[kind] = name_of(kind, settings.get(kind))
-    terms = comma_list(settings.get("terms"))
-    if isinstance(terms, Plugin | type):
-        terms = [terms]
-    if isinstance(terms, list | tuple):
-        settings["terms"] = names = [name_of("term", term) for term in terms]
-        for name in names:
-            if not isinstance(name, str):
-                raise InputError(
-                    f"terms: {name!r} is not a term or its name. "
-                    "In TOML, write a table [terms.NAME] for each."
-                )
-            if names.count(name) > 1:
-                raise InputError(f"terms: two are called '{name}'. Give one another `name`.")
-    return objects
-
-
-def _with_images(settings: dict[str, Any], images: Any, has_catalog: bool) -> dict[str, Any]:
-    """Add the term. Without a catalogue, the reading options are meant for the image file."""
-    reading = {} if has_catalog else settings.pop("catalog", {})
-    table = merged(reading, spelled_out({"catalog": images})["catalog"])
-    return merged(settings, {"terms": {IMAGE_TERM: {"catalog": table}}})

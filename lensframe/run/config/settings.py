@@ -1,6 +1,7 @@
 """One config for Python, TOML and flags, assembled from whatever is registered."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -15,6 +16,9 @@ Declination: TypeAlias = Annotated[float, Field(ge=-90, le=90)]
 
 AUTO = "auto"
 DEFAULT_TERM = "shear"
+# The keys that hold one plugin, and those that hold several under labels, with their kinds.
+SINGLE_PLUGINS = {"regularizer": "regularizer", "geometry": "geometry", "halo_profile": "component"}
+LABELLED_PLUGINS = {"terms": "term", "components": "component"}
 CATALOG_SHORTHANDS = tuple(name for name in CatalogOptions.model_fields if name != "file")
 
 
@@ -25,9 +29,34 @@ class SolverOptions(Options):
     """The most Newton steps in one minimisation."""
 
 
+class PriorOptions(Options):
+    """The priors that hold what neither the data nor the regularizer see."""
+
+    edge_shear: float = Field(default=0.3, gt=0)
+    """How far the grid's shear may wander along one side of the field's edge."""
+    sheet: float = Field(default=0.8, gt=0)
+    """Where images and other data fit the mass sheet together: the width of the prior on κ in
+    the field's emptiest part, in units of the field's mean κ above that part."""
+
+
+def _positions(given: Any) -> Any:
+    """One position or several, each as text or as a pair of numbers."""
+
+    def is_pair(item: Any) -> bool:
+        return isinstance(item, list | tuple) and [isinstance(v, Real) for v in item] == [True] * 2
+
+    if isinstance(given, str) or is_pair(given):
+        given = [given]
+    if not isinstance(given, list | tuple):
+        return given
+    return [",".join(str(float(v)) for v in item) if is_pair(item) else item for item in given]
+
+
 class RunConfig(Options):
     """Everything that decides a result."""
 
+    name: str | None = None
+    """The cluster's name, for the report and tables. Default: the catalogue's file name."""
     catalog: CatalogOptions | None = None
     """The galaxies."""
     mask: MaskOptions | None = None
@@ -35,15 +64,25 @@ class RunConfig(Options):
     center: Annotated[tuple[float, Declination] | None, BeforeValidator(comma_list)] = None
     """RA and Dec of x = y = 0, in degrees. Default: the mean position of the galaxies."""
     terms: dict[str, dict[str, Any]]
-    """The likelihood terms by name, each with its options."""
+    """The likelihood terms, each with its options. Under a label of your own, give its `name`."""
+    components: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """The mass components beside the grid, written like the terms."""
+    halos: Annotated[int, Field(ge=0)] | Literal["auto"] | None = None
+    """How many halos to fit, those of `halo` included; or `auto`, for as many as are found."""
+    halo: Annotated[tuple[str, ...], BeforeValidator(_positions)] = ()
+    """Where halos start, each like 'RA,DEC', or 'x,y' for an x/y catalogue."""
+    halo_profile: dict[str, Any] = Field(default_factory=dict)
+    """The component that the halos are: its `name` and its options."""
     global_terms: Annotated[tuple[str, ...], BeforeValidator(comma_list)] = ()
     """Those of the terms that only set the mass sheet after the fit (eq. 4.2)."""
     regularizer: dict[str, Any]
     """Its `name` (or `auto`, to choose by held-out likelihood) and its options."""
     geometry: dict[str, Any]
     """Its `name` and its options. Default: `graded` with images, otherwise `mask`."""
-    weight: Annotated[float, Field(gt=0)] | Literal["cv", "discrepancy"] = "cv"
-    """η of eq. 2.7, or how to choose it: cross-validation, or a goodness of fit of 1."""
+    weight: Annotated[float, Field(gt=0)] | Literal["cv", "discrepancy", "evidence"] = "cv"
+    """η of eq. 2.7, or how to choose it: by cross-validation, by a goodness of fit of 1, or by
+    the marginal likelihood, which is the default with components."""
+    priors: PriorOptions = PriorOptions()
     mean_kappa: float | None = Field(None, gt=-1, lt=1)
     """The field's mean κ, where no term fixes the sheet. Default: the emptiest part at 0."""
     z_lens: Redshift | None = None
@@ -81,7 +120,17 @@ class RunConfig(Options):
             return validate(given)
         except ValueError:
             raise ValueError(
-                f"{given!r} is not a positive number, 'cv' or 'discrepancy'."
+                f"{given!r} is not a positive number, 'cv' or 'discrepancy', nor 'evidence'."
+            ) from None
+
+    @field_validator("halos", mode="wrap")
+    @classmethod
+    def _one_message_for_halos(cls, given: Any, validate: Any) -> Any:
+        try:
+            return validate(given)
+        except ValueError:
+            raise ValueError(
+                f"{given!r} is not 'auto' or a number of halos. To place one, use --halo RA,DEC."
             ) from None
 
     @model_validator(mode="after")
@@ -98,7 +147,24 @@ class RunConfig(Options):
             )
         if stray := set(self.global_terms) - set(self.terms):
             raise ValueError(f"global_terms names '{stray.pop()}', which is not among the terms.")
+        if isinstance(self.halos, int) and self.halos < len(self.halo):
+            raise ValueError(
+                f"halos = {self.halos} counts the {len(self.halo)} that `halo` places too. "
+                "Raise it, or leave it out."
+            )
+        if both := set(self.terms) & set(self.components):
+            raise ValueError(f"'{both.pop()}' labels a term and a component. Change one label.")
         return self
+
+    @property
+    def has_halos(self) -> bool:
+        """Whether halos are placed or searched for."""
+        return bool(self.halos or self.halo)
+
+    @property
+    def has_components(self) -> bool:
+        """Whether the lens is more than the grid."""
+        return self.has_halos or bool(self.components)
 
     @property
     def distances(self) -> Distances | None:
@@ -111,13 +177,14 @@ def spelled_out(given: Mapping[str, Any]) -> dict[str, Any]:
     for key, options in (("catalog", CatalogOptions), ("mask", MaskOptions)):
         if key in settings:
             settings[key] = options.as_mapping(settings[key])
-    for key in ("regularizer", "geometry"):
+    for key in SINGLE_PLUGINS:
         if isinstance(settings.get(key), str):
             settings[key] = {"name": settings[key]}
-    if isinstance(terms := comma_list(settings.get("terms")), list | tuple):
-        if not all(isinstance(name, str) for name in terms):
-            raise InputError("terms: give a list of names, or a table [terms.NAME] for each.")
-        settings["terms"] = {name: {} for name in terms}
+    for key in LABELLED_PLUGINS:
+        if isinstance(names := comma_list(settings.get(key)), list | tuple):
+            if not all(isinstance(name, str) for name in names):
+                raise InputError(f"{key}: give a list of names, or a table [{key}.NAME] for each.")
+            settings[key] = {name: {} for name in names}
 
     for key in CATALOG_SHORTHANDS:
         if key in settings:
@@ -144,15 +211,15 @@ def nested(key: str, value: Any) -> dict[str, Any]:
 
 
 def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Changes win. A list of terms, or another plugin's name, discards what it replaces."""
-    listed = isinstance(changes.get("terms"), str | list | tuple)
+    """Changes win. A list of plugins, or another plugin's name, discards what it replaces."""
+    listed = [key for key in LABELLED_PLUGINS if isinstance(changes.get(key), str | list | tuple)]
     settings, changes = spelled_out(settings), spelled_out(changes)
-    if "terms" in changes and not listed and "terms" not in settings and "catalog" in settings:
+    if "terms" in changes and "terms" not in (*listed, *settings) and "catalog" in settings:
         settings["terms"] = {DEFAULT_TERM: {}}  # an option for one term keeps the default one
-    if listed:
-        kept = settings.get("terms", {})
-        settings["terms"] = {name: kept.get(name, {}) for name in changes["terms"]}
-    for kind in ("regularizer", "geometry"):
+    for key in listed:
+        kept = settings.get(key, {})
+        settings[key] = {name: kept.get(name, {}) for name in changes[key]}
+    for kind in SINGLE_PLUGINS:
         old, new = settings.get(kind, {}), changes.get(kind, {})
         if isinstance(new, dict) and "name" in new and new["name"] != old.get("name", new["name"]):
             settings[kind] = {key: old[key] for key in ("pixel",) if key in old}

@@ -14,12 +14,14 @@ from lensframe.data.field import Bounds
 from lensframe.data.footprint import Footprint
 from lensframe.direct.sign_check import check_signs
 from lensframe.errors import InputError
+from lensframe.frame import Frame
 from lensframe.inputs.catalogs.building import build_catalog
 from lensframe.inputs.catalogs.images import read_images
 from lensframe.inputs.masks.mask import read_mask
 from lensframe.inputs.options import CatalogOptions
 from lensframe.inputs.tables.reading import read_table
 from lensframe.lens.sources import Sources
+from lensframe.results.measure.positions import parse_center
 from lensframe.run.loading.ledger import Ledger
 from lensframe.run.loading.redshifts import sources_of
 from lensframe.run.loading.shape_checks import require_area
@@ -41,6 +43,20 @@ class Context:
     def distances(self) -> Distances | None:
         """The lens's cosmological distances; None without a lens redshift."""
         return self._ledger.config.distances
+
+    @property
+    def frame(self) -> Frame:
+        return self._ledger.frame or Frame(self._ledger.config.center)
+
+    @property
+    def has_components(self) -> bool:
+        return self._ledger.config.has_components
+
+    def place(self, position: str) -> tuple[float, float]:
+        return parse_center(position).on_plane(self.frame)
+
+    def members(self, source: Any) -> Catalog:
+        return self.table("mag", source=source)
 
     def warn(self, text: str) -> None:
         """Add a warning to every output of the run."""

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from lensframe.arrays import Booleans, Floats
+from lensframe.contracts.component import MassComponent
 from lensframe.contracts.geometry import Geometry
 from lensframe.contracts.term import LikelihoodTerm
 from lensframe.data.field import DataField
 from lensframe.errors import InputError
 from lensframe.fit.objective.likelihood import check_declarations
+from lensframe.fit.strategy.near_exact import is_read_after_galaxies, refines_grid
 from lensframe.frame import Frame
 from lensframe.inputs.limits import require_memory
 from lensframe.run.config.settings import RunConfig
+from lensframe.run.loading.components import placed_halos, require_halo, set_up
 from lensframe.run.loading.context import MASKED, Context
 from lensframe.run.loading.ledger import Ledger
 from lensframe.run.loading.shape_checks import narrow_field_warnings
@@ -37,9 +40,19 @@ class Scene:
     """For the summary: the galaxies used and dropped, and what the mask removed."""
     dropped: dict[str, dict[str, int]]
     warnings: tuple[str, ...]
+    components: tuple[MassComponent, ...] = ()
+    """Set up: those of the config, then a halo for each position in `halo`."""
+    halo: MassComponent | None = None
+    """The halo profile, set up but not placed. None without halos and without a lens redshift."""
 
 
-def build_scene(config: RunConfig, terms: Sequence[LikelihoodTerm], geometry: Geometry) -> Scene:
+def build_scene(
+    config: RunConfig,
+    terms: Sequence[LikelihoodTerm],
+    geometry: Geometry,
+    components: Sequence[MassComponent] = (),
+    halo_profile: MassComponent | None = None,
+) -> Scene:
     ledger = Ledger(config)
     ready = read_terms(terms, ledger)
     ledger.check_roles()
@@ -69,15 +82,31 @@ def build_scene(config: RunConfig, terms: Sequence[LikelihoodTerm], geometry: Ge
     if not local:
         raise InputError("Every term is global. Leave one, such as shear, to fit the map's shape.")
     late = tuple(term for term in ready if term.name in config.global_terms)
+    pivot, ledger.frame, halo = ledger.pivot, field.frame, None
+    parts = [set_up(each, Context(ledger, each.name)) for each in components]
+    if halo_profile is not None:
+        context = Context(ledger, halo_profile.name)
+        require_halo(halo := set_up(halo_profile, context))
+        parts += placed_halos(halo, config.halo, context.place, field.bounds)
     warnings = (*ledger.warnings, *narrow, *_drop_warnings(ledger))
     return Scene(
-        config, field.frame, geometry, local, late, ledger.pivot, facts, ledger.dropped, warnings
+        config,
+        field.frame,
+        geometry,
+        local,
+        late,
+        pivot,
+        facts,
+        ledger.dropped,
+        warnings,
+        tuple(parts),
+        halo,
     )
 
 
 def read_terms(terms: Sequence[LikelihoodTerm], ledger: Ledger) -> list[LikelihoodTerm]:
     """Set up a copy of each. Galaxies come first, since they define the plane and the field."""
-    ready = [term.replace() for term in sorted(terms, key=lambda term: term.needs_fine_grid)]
+    ready = [term.replace() for term in sorted(terms, key=is_read_after_galaxies)]
     for term in ready:
         term.setup(Context(ledger, term.name))
         check_declarations(term)
@@ -96,7 +125,7 @@ def require_on_grid(terms: Sequence[LikelihoodTerm], contains: Any, cure: str) -
 
 def _field(terms: Sequence[LikelihoodTerm], ledger: Ledger) -> DataField:
     x, y = (np.concatenate([getattr(term, axis) for term in terms]) for axis in "xy")
-    fine = np.concatenate([np.full(len(term.x), term.needs_fine_grid) for term in terms])
+    fine = np.concatenate([np.full(len(term.x), refines_grid(term)) for term in terms])
     frame = ledger.frame or Frame(ledger.config.center)
     footprints = list({id(f): f for f in map(ledger.footprint, ledger.galaxies.values())}.values())
     pixel = min((term.pixel for term in terms if term.pixel), default=None)

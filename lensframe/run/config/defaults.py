@@ -1,0 +1,23 @@
+"""The defaults that depend on the kind of data and of lens."""
+
+from typing import NamedTuple
+
+
+class Defaults(NamedTuple):
+    """What a run uses where its config is silent."""
+
+    regularizer: str
+    geometry: str
+    weight: str
+    halo_profile: str
+    edge_shear: float = 0.3
+
+
+# By whether some points need a fine grid (multiple images), and whether the lens has components.
+# Entropy flattens a cluster's core; beside components the grid holds a field of either sign.
+DEFAULTS = {
+    (False, False): Defaults("entropy", "mask", "cv", "nfw"),
+    (True, False): Defaults("log-curvature", "graded", "cv", "nfw"),
+    (False, True): Defaults("gaussian", "mask", "evidence", "nfw"),
+    (True, True): Defaults("gaussian", "graded", "evidence", "nfw"),
+}
