@@ -16,21 +16,25 @@ from lensframe.fit.objective.problem import Problem, State
 from lensframe.fit.strategy.pilot import Pilot
 
 # Levels of κ + |γ|, which is 1 on the tangential critical curve, with the emptiest part at κ = 0.
+# Both are set by hand, below 1 because a map that has stalled is too flat.
 _NEARLY_CRITICAL = 0.9
 _SET_ASIDE = (0.65, 0.85, np.inf)
-_SUPPLENESS = 0.04
-"""The guide's weight over the pilot's: a compact core must be able to rise."""
+_GUIDE_WEIGHT = 0.04
+"""The guide's weight over the pilot's: a compact core must be able to rise. Set by hand."""
+_LOWEST_KAPPA = 0.1
+"""On the working sheet of the second start, over the mean. Set by hand, to stay clear of 0."""
 _ANNEALING = (10.0, 3.0, 1.0)
+"""Factors on the weight. Set by hand, about one step of the weight's search apart."""
 _MOST_ANNEALINGS = 3
 _CLEAR_GAIN = 5.0
-"""Less than this can come from the path alone, under a moving prior."""
+"""In log-likelihood. Less can come from the path alone, under a moving prior. Set by hand."""
 
 
 class _Guide(Regularizer):
     """A thin plate in ln κ, which carries the outer slope on into the core."""
 
     needs_positive = True
-    headroom = 1.3
+    headroom = 1.3  # that of `entropy`
 
     def setup(self, geometry: Geometry) -> None:
         second = geometry.differences(2)
@@ -49,7 +53,7 @@ class _Guide(Regularizer):
         """The curvature is near enough for a start."""
 
 
-def _focusing(problem: Problem, unknowns: Floats) -> Floats:
+def _kappa_plus_shear(problem: Problem, unknowns: Floats) -> Floats:
     """κ + |γ| at the nodes, for a typical source."""
     sheets = problem.sheets
     psi = sheets.with_mean(unknowns, sheets.natural_mean(unknowns))[: problem.psi_count]
@@ -60,18 +64,37 @@ def _focusing(problem: Problem, unknowns: Floats) -> Floats:
 
 
 def may_be_critical(problem: Problem, unknowns: Floats) -> bool:
-    return bool(_focusing(problem, unknowns).max() > _NEARLY_CRITICAL)
+    """Whether κ + |γ| comes near 1 anywhere, for a typical source."""
+    return bool(_kappa_plus_shear(problem, unknowns).max() > _NEARLY_CRITICAL)
+
+
+def refitted_from_outside(fit: Fit, pilot: Pilot, solver: Solver) -> Fit:
+    """A loose fit of the same problem from the guided start."""
+    start = guided_start(fit.problem, fit.unknowns, pilot, solver)
+    return solver.minimise(_with_room_for(start, fit.problem), start, LOOSE)
+
+
+def _with_room_for(unknowns: Floats, problem: Problem) -> Problem:
+    """On a working sheet where this map is positive. Flattening it would undo its criticality."""
+    pivot, mean = problem.sheets.pivot, problem.working_mean
+    lowest, wanted = problem.shape_kappa(unknowns).min(), _LOWEST_KAPPA * mean
+    if lowest >= wanted or not problem.regularizer.needs_positive:
+        return problem
+    return problem.replace(
+        working_mean=pivot - (pivot - mean) * (pivot - wanted) / (pivot - lowest)
+    )
 
 
 def guided_start(problem: Problem, unknowns: Floats, pilot: Pilot, solver: Solver) -> Floats:
+    """The unknowns after fits under the guide that take back the core's data level by level."""
     guide = _Guide()
     guide.setup(problem.geometry)
     problem = pilot.pose(problem, guide)
-    problem = problem.replace(weight=problem.weight * _SUPPLENESS)
+    problem = problem.replace(weight=problem.weight * _GUIDE_WEIGHT)
     for level in _SET_ASIDE:
-        focusing, links = _focusing(problem, unknowns), []
+        strength, links = _kappa_plus_shear(problem, unknowns), []
         for link in problem.links:
-            within = problem.geometry.interpolation(link.term.x, link.term.y) @ focusing > level
+            within = problem.geometry.interpolation(link.term.x, link.term.y) @ strength > level
             links.append(
                 link.with_weights(link.weights * (np.bincount(link.likelihood.group, within) == 0))
             )
@@ -85,7 +108,7 @@ def annealed(fit: Fit, solver: Solver) -> Fit:
     """Stiffen the map and release it, for as long as that leads to a lower minimum.
 
     A critical curve that moves into place leaves kinks around the galaxies that it catches on the
-    wrong side. A larger weight irons those out.
+    wrong side. A larger weight smooths those away.
     """
     problem = fit.problem
     for _ in range(_MOST_ANNEALINGS):

@@ -13,17 +13,22 @@ from lensframe.fit.objective.problem import State
 from lensframe.fit.strategy.near_exact import is_near_exact, near_exact_links
 
 # A loss that rises by more than this counts logarithmically. Otherwise one image, or one galaxy
-# on a critical curve, where the single step is poorest, would decide.
+# on a critical curve, where the single step is poorest, would decide. Both are set by hand.
 _OUTLIER = 10.0
 _OUTLIER_IF_EXACT = 1.0
 _NEIGHBOURS = 8
+"""The distance to this neighbour measures the mean separation, also on a field with gaps."""
 _CLOSE = 0.3
-"""In units of the mean separation."""
+"""In mean separations. Set by hand, for the blends and double detections of real catalogues."""
+_MOST_PROBES = 50_000
+"""So many points suffice for a median distance."""
+_LARGE_GRID = 8000
+"""In unknowns. Set by hand, for speed."""
 
 
 def fold_count(fit: Fit) -> int:
     """Many folds while they are cheap; a large catalogue needs fewer for the same precision."""
-    return 10 if fit.problem.psi_count < 8000 else 5
+    return 10 if fit.problem.psi_count < _LARGE_GRID else 5
 
 
 def assign_folds(link: Link, folds: int) -> Integers:
@@ -45,7 +50,7 @@ def _close_pairs(x: Floats, y: Floats) -> Integers:
     tree = KDTree(np.column_stack([x, y]), balanced_tree=False, compact_nodes=False)
     if len(x) <= _NEIGHBOURS:
         return np.arange(len(x))
-    distance = np.median(tree.query(tree.data[:: 1 + len(x) // 50_000], [_NEIGHBOURS + 1])[0])
+    distance = np.median(tree.query(tree.data[:: 1 + len(x) // _MOST_PROBES], [_NEIGHBOURS + 1])[0])
     pairs = tree.query_pairs(
         _CLOSE * distance * np.sqrt(np.pi / _NEIGHBOURS), output_type="ndarray"
     )
@@ -54,13 +59,16 @@ def _close_pairs(x: Floats, y: Floats) -> Integers:
 
 
 def held_out_losses(fit: Fit, solver: Solver) -> Floats:
-    """The loss at every point of every term, under the fit that did not see the point."""
+    """The negative log-likelihood at every point of every term, under a fit that did not see it.
+
+    This is k-fold cross-validation, with each fold's fit replaced by one Newton step.
+    """
     problem, folds = fit.problem, fold_count(fit)
     assigned = [assign_folds(link, folds) for link in problem.links]
     # A term with one or two data cannot spare any: they may be all that holds the sheet.
     held = [(fold[:, None] == np.arange(folds)) & (len(fold) > 2) for fold in assigned]
-    stiff = bool(near_exact_links(problem))
-    steps = (_steps_by_own_factors if stiff else _steps_by_shared_factor)(fit, held, solver)
+    exact = bool(near_exact_links(problem))
+    steps = (_steps_by_own_factors if exact else _steps_by_shared_factor)(fit, held, solver)
     refits = fit.unknowns[:, None] + steps
 
     losses = []
@@ -80,15 +88,25 @@ def held_out_losses(fit: Fit, solver: Solver) -> Floats:
     return np.concatenate(losses)
 
 
+def predicts_better(one: Fit, other: Fit, solver: Solver) -> bool:
+    """Whether `one` has the lower held-out loss. A false minimum can cost the same as the true."""
+    losses = []
+    for fit in (other, one):
+        solver.forget()
+        losses.append(held_out_losses(fit, solver).sum())
+    return bool(losses[1] < losses[0])
+
+
 def _steps_by_shared_factor(fit: Fit, held: list[Booleans], solver: Solver) -> Floats:
+    """The steps of all folds as one block, preconditioned by the factor for all the data."""
     linear = Linearisation(State(fit.problem, fit.unknowns))
-    pulls = np.repeat(-linear.gradient[:, None], held[0].shape[1], axis=1)
+    descents = np.repeat(-linear.gradient[:, None], held[0].shape[1], axis=1)
     kept = []
     for link, groups, slope in zip(fit.problem.links, held, linear.slopes, strict=True):
         sites = groups[link.likelihood.site_group]
-        pulls += link.chain_rule(slope[:, :, None] * sites)
+        descents += link.chain_rule(slope[:, :, None] * sites)
         kept.append(1.0 - sites)
-    return solver.respond(linear, pulls, kept)
+    return solver.respond(linear, descents, kept)
 
 
 def _steps_by_own_factors(fit: Fit, held: list[Booleans], solver: Solver) -> Floats:

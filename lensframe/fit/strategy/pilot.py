@@ -9,14 +9,26 @@ from lensframe.fit.objective.problem import Problem
 from lensframe.fit.strategy.near_exact import misfit
 from lensframe.fit.strategy.smoothness import smoothly
 
+# All of these are set by hand. Levels of κ are in units of the critical κ of a typical source.
 _START_MEAN = 0.15
 _ROUGH = 1e3
-"""The tolerance in χ²."""
+"""The tolerance in χ²: a step or two suffice for a start."""
+_SETTLED = 1.05
+"""The depth has settled once a tightening raises it by less than this factor."""
 _LEAST_DEPTH = 0.01
+"""Keeps the working mean of a blank field above 0."""
 _HIGHEST_WORKING_MEAN = 0.7
+"""The sheet transformation is singular at 1."""
+_PROBE_SMOOTHING = 2
+"""In cells."""
 
 
 class Pilot:
+    """A fit under a fixed gradient prior, with every sheet held.
+
+    `unknowns` is that map with the given `mean` κ, or else with its emptiest part at κ = 0.
+    """
+
     def __init__(self, problem: Problem, solver: Solver, mean: float | None = None) -> None:
         sheets = problem.sheets
         start = _START_MEAN * sheets.pivot
@@ -30,7 +42,7 @@ class Pilot:
                 stage, stage.with_best_parameters(unknowns), _ROUGH / solver.tolerance
             )
             unknowns, before, natural = fit.unknowns, natural, sheets.natural_mean(fit.unknowns)
-            settled = misfit(stage, unknowns) == 0 or natural.max() < 1.05 * before.max()
+            settled = misfit(stage, unknowns) == 0 or natural.max() < _SETTLED * before.max()
             stage = None if settled else stage.tightened(unknowns)
         self.depth = max(float(natural.max()), 0.0) + _LEAST_DEPTH * sheets.pivot
         """How far the emptiest part lies below the mean, when it is itself at κ = 0."""
@@ -45,11 +57,15 @@ class Pilot:
         problem = problem.replace(regularizer=regularizer, working_mean=mean, weight=1.0)
         if weight is not None:
             return problem.replace(weight=weight)
-        kappa = problem.geometry.smooth(problem.shape_kappa(feasible(problem, self.unknowns)), 2)
         geometry = problem.geometry
-        # The slope keeps the probe from vanishing on a blank map.
-        probe = kappa - mean + 1e-6 * (geometry.x**2 + geometry.y**2) / geometry.area.sum()
+        kappa = problem.shape_kappa(feasible(problem, self.unknowns))
+        kappa = geometry.smooth(kappa, _PROBE_SMOOTHING)
+        # The bowl keeps the probe from vanishing on a blank map.
+        bowl = (geometry.x - geometry.x.mean()) ** 2 + (geometry.y - geometry.y.mean()) ** 2
+        probe = kappa - mean + 1e-6 * bowl / geometry.area.sum()
         level = np.maximum(kappa, mean)  # a logarithm's stiffness near 0 says nothing of the peaks
-        bend = probe @ (regularizer.updated(level).curvature(level) @ probe)
+        curvature = probe @ (regularizer.updated(level).curvature(level) @ probe)
         wanted = 2 * self._plain.strength * self._plain.regularizer.value(probe)
-        return problem.replace(weight=float(wanted / bend / problem.strength) if bend > 0 else 1.0)
+        return problem.replace(
+            weight=float(wanted / curvature / problem.strength) if curvature > 0 else 1.0
+        )

@@ -8,10 +8,13 @@ from lensframe.contracts.regularizer import Regularizer
 from lensframe.fit.objective.problem import Problem
 
 # The prior ½ STIFFNESS ∫|∇κ|² leaves a noise of a few hundredths in κ at any galaxy density.
+# It is set by hand.
 STIFFNESS = 300.0
 
 
 class Smoothness(Regularizer):
+    """½ ∫|∇κ|². The core keeps its own, since it imports no plugin."""
+
     def setup(self, geometry: Geometry) -> None:
         first = geometry.differences(1)
         self._matrix = (first.T @ first).tocsr()

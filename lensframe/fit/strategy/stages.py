@@ -1,6 +1,7 @@
-"""One whole fit: start, softening, weight, mass sheet and gauge."""
+"""One whole fit of the grid, as a list of stages. `docs/method.md` gives the method."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -8,165 +9,255 @@ import numpy as np
 from lensframe.arrays import Booleans, Floats
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.fit.newton.solver import LOOSE, Fit, Solver
-from lensframe.fit.objective.problem import Problem, State
-from lensframe.fit.strategy.critical_start import annealed, guided_start, may_be_critical
-from lensframe.fit.strategy.crossvalidation import held_out_losses
+from lensframe.fit.objective.problem import Problem
+from lensframe.fit.strategy.assumed_sheet import on_assumed_sheet
+from lensframe.fit.strategy.critical_start import annealed, may_be_critical, refitted_from_outside
+from lensframe.fit.strategy.crossvalidation import predicts_better
+from lensframe.fit.strategy.gauge import in_physical_gauge
 from lensframe.fit.strategy.near_exact import misfit, near_exact_links, noisy_links
 from lensframe.fit.strategy.pilot import Pilot
-from lensframe.fit.strategy.sheet_search import search_sheet
+from lensframe.fit.strategy.sheet_search import SHEET_PRIOR, search_sheet
 from lensframe.fit.strategy.weights import Search, cross_validate, match_discrepancy
 
 Weight: TypeAlias = float | Literal["cv", "discrepancy"]
 
-_SHEET_TOLERANCE = 1e-3
-_MOST_SHEET_ROUNDS = 8
 _CLEARLY_BETTER = 0.5
-_MOST_STAGES = 60
+"""In held-out log-likelihood, which is 1 in χ². Set by hand."""
+_MOST_TIGHTENINGS = 60
+"""Only stops a term that never becomes final; the built-in ones need under 20."""
 _INTERIM_MISFIT = 10.0
+"""The goodness of fit that near-exact data may have while still softened. Set by hand."""
+_RELAXATION = 3.0
+"""The factor by which the weight falls while they fit worse: one step of the weight's search."""
 
 
 @dataclass(frozen=True)
 class Solution:
+    """A finished fit, and how it was reached."""
+
     fit: Fit
     search: Search | None
+    """How the weight was chosen, unless it was given."""
     history: Floats
     """The squared Newton decrement of every step."""
     fitted_sheets: Booleans
     """For each piece, whether data fix its sheet."""
     sheet_swing: Floats | None
     """Where a search chose the sheet: the change of κ under its error."""
+    unconstrained: Booleans | None = None
+    """True at the nodes where no data constrain the map. None if there is nothing to mark."""
 
 
-def solve(problem: Problem, weight: Weight, mean_kappa: float | None, solver: Solver) -> Solution:
+@dataclass(frozen=True)
+class Task:
+    """What every stage may consult, and none changes."""
+
+    regularizer: Regularizer
+    weight: Weight
+    mean_kappa: float | None
+    sheet_prior: float
+    pilot: Pilot
+    solver: Solver
+
+
+@dataclass(frozen=True)
+class Draft:
+    """What one stage hands to the next."""
+
+    fit: Fit
+    search: Search | None = None
+    critical: bool = False
+    """Whether galaxies may lie inside a critical curve."""
+    sheet_swing: Floats | None = None
+
+
+Stage: TypeAlias = Callable[[Draft, Task], Draft]
+
+
+def solve(
+    problem: Problem,
+    weight: Weight,
+    mean_kappa: float | None,
+    solver: Solver,
+    sheet_prior: float = SHEET_PRIOR,
+) -> Solution:
+    """Minimise eq. 2.7 from a flat start, by the strategy that suits the data.
+
+    Args:
+        problem: The terms, the geometry and a regularizer that is set up.
+        weight: η, or the way to choose it. A regularizer's own `weight` wins.
+        mean_kappa: The mean κ of the pieces whose sheet no data fix. Default: that which puts
+            their emptiest part at 0.
+        solver: Takes the Newton steps, and records them.
+        sheet_prior: The prior's width in `search_sheet`.
+    """
     regularizer = problem.regularizer
     weight = weight if regularizer.weight is None else regularizer.weight
-    constrained = problem.constrained_sheets
     pilot = Pilot(problem, solver, mean_kappa)
-    problem = pilot.pose(problem, regularizer, None if isinstance(weight, str) else weight)
-    if not near_exact_links(problem):  # the pilot was their first stage
-        problem = problem.tightened(problem.with_best_parameters(pilot.unknowns)) or problem
-    fit = _through_stages(problem, pilot.unknowns, solver, isinstance(weight, str))
-    # Only now: softened terms may mistake a smaller λ for a better fit.
-    strict = problem.pieces_of(near_exact_links(problem))
-    fit = Fit(fit.problem.replace(free_sheet=constrained & ~strict), fit.unknowns, False)
-    if strict.any():
-        fit = annealed(fit, solver)
-    search = _search(fit, weight, solver)
-    fit = search.fit if search else fit
-    critical = not strict.any() and may_be_critical(fit.problem, fit.unknowns)
-    if critical:
-        start = guided_start(fit.problem, fit.unknowns, pilot, solver)
-        other = solver.minimise(_with_room_for(start, fit.problem), start, LOOSE)
-        if _predicts_better(other, fit, solver):
-            fit, search = other, _search(other, weight, solver)
-    # The scores of near-exact data are too rough, and too dear, to tell offsets apart.
-    if search and weight == "cv" and not strict.any():
-        search = _best_setting(search, regularizer, pilot, solver)
-    fit = search.fit if search else fit
-    if critical:
-        fit = annealed(fit, solver)
-
-    # Near-exact data fix the sheet only together with other data, and yield to a given mean.
-    soft = noisy_links(problem)
-    constrained &= problem.pieces_of(
-        link for link in soft if link.term.fixes_sheet or mean_kappa is None
-    )
-    swing = None
-    if np.any(constrained & strict):
-        fit, swing = search_sheet(fit, constrained & strict, solver)
-    fit = solver.minimise(fit.problem, fit.unknowns)
-    if not constrained.all():
-        fit = _on_assumed_sheet(fit, ~constrained, mean_kappa, solver)
-    return Solution(_in_physical_gauge(fit), search, np.array(solver.history), constrained, swing)
+    task = Task(regularizer, weight, mean_kappa, sheet_prior, pilot, solver)
+    draft = first_draft(problem, task)
+    for stage in strategy_for(problem):
+        draft = stage(draft, task)
+    fitted = fitted_sheets(problem, mean_kappa)
+    return Solution(draft.fit, draft.search, np.array(solver.history), fitted, draft.sheet_swing)
 
 
-def _through_stages(problem: Problem, start: Floats, solver: Solver, may_relax: bool) -> Fit:
-    """Tighten the softened terms step by step, lowering the weight for those that must fit."""
-    for _ in range(_MOST_STAGES):
-        fit = solver.minimise(problem, problem.with_best_parameters(start), 10 * LOOSE)
+def strategy_for(problem: Problem) -> tuple[Stage, ...]:
+    """The stages of a fit, in order."""
+    return NEAR_EXACT_DATA if near_exact_links(problem) else NOISY_DATA
+
+
+def first_draft(problem: Problem, task: Task) -> Draft:
+    """The pilot map under the run's own regularizer, not yet fitted."""
+    given = None if isinstance(task.weight, str) else task.weight
+    return Draft(Fit(task.pilot.pose(problem, task.regularizer, given), task.pilot.unknowns, False))
+
+
+def fitted_sheets(problem: Problem, mean_kappa: float | None) -> Booleans:
+    """For each piece, whether data fix its sheet.
+
+    Near-exact data do so only together with other data, and yield to a given mean.
+    """
+    judges = (link for link in noisy_links(problem) if link.term.fixes_sheet or mean_kappa is None)
+    return problem.constrained_sheets & problem.pieces_of(judges)
+
+
+def skip_softest_terms(draft: Draft, task: Task) -> Draft:
+    """Tighten the terms once without a fit: the pilot has fitted their softest version."""
+    problem, unknowns = draft.fit.problem, draft.fit.unknowns
+    problem = problem.tightened(problem.with_best_parameters(unknowns)) or problem
+    return replace(draft, fit=Fit(problem, unknowns, False))
+
+
+def tighten_terms(draft: Draft, task: Task) -> Draft:
+    """Fit and tighten the softened terms in turn, since their final form has false minima.
+
+    A weight that is still to be chosen falls for as long as near-exact data are not fitted.
+    """
+    problem, start = draft.fit.problem, draft.fit.unknowns
+    may_relax = isinstance(task.weight, str)
+    for _ in range(_MOST_TIGHTENINGS):
+        fit = task.solver.minimise(problem, problem.with_best_parameters(start), 10 * LOOSE)
         start = fit.unknowns
         tighter = problem.tightened(start)
         if may_relax and misfit(problem, start) > (_INTERIM_MISFIT if tighter else 1):
-            problem = problem.replace(weight=problem.weight / 3)
+            problem = problem.replace(weight=problem.weight / _RELAXATION)
         elif tighter is None:
-            return fit
+            return replace(draft, fit=fit)
         else:
             problem = tighter
-    raise RuntimeError(f"A term's tightened() did not return None in {_MOST_STAGES} stages.")
+    raise RuntimeError(f"A term's tightened() did not return None in {_MOST_TIGHTENINGS} stages.")
 
 
-def _search(fit: Fit, weight: Weight, solver: Solver) -> Search | None:
-    if not isinstance(weight, str):
-        return None
-    return (cross_validate if weight == "cv" else match_discrepancy)(fit, solver)
+def release_sheets(draft: Draft, task: Task) -> Draft:
+    """Let the data move the sheets that they fix.
+
+    Softened terms could have mistaken a smaller λ for a better fit, so this waits until they are
+    final. Pieces with near-exact data stay held for `judge_sheets`.
+    """
+    problem = draft.fit.problem
+    free = problem.constrained_sheets & ~problem.pieces_of(near_exact_links(problem))
+    return replace(draft, fit=Fit(problem.replace(free_sheet=free), draft.fit.unknowns, False))
 
 
-def _with_room_for(unknowns: Floats, problem: Problem) -> Problem:
-    """On a working sheet where this map is positive. Flattening it would undo its criticality."""
-    pivot, mean = problem.sheets.pivot, problem.working_mean
-    lowest, wanted = problem.shape_kappa(unknowns).min(), 0.1 * mean
-    if lowest >= wanted or not problem.regularizer.needs_positive:
-        return problem
-    return problem.replace(
-        working_mean=pivot - (pivot - mean) * (pivot - wanted) / (pivot - lowest)
-    )
+def anneal(draft: Draft, task: Task) -> Draft:
+    """Remove the kinks that a moving critical curve has left, which would mislead the folds."""
+    return replace(draft, fit=annealed(draft.fit, task.solver))
 
 
-def _predicts_better(one: Fit, other: Fit, solver: Solver) -> bool:
-    """Two minima can cost the same, and yet a false one predicts galaxies far worse."""
-    losses = []
-    for fit in (other, one):
-        solver.forget()
-        losses.append(held_out_losses(fit, solver).sum())
-    return bool(losses[1] < losses[0])
+def choose_weight(draft: Draft, task: Task) -> Draft:
+    """Search for the weight, unless it is given."""
+    if not isinstance(task.weight, str):
+        return draft
+    method = cross_validate if task.weight == "cv" else match_discrepancy
+    search = method(draft.fit, task.solver)
+    return replace(draft, fit=search.fit, search=search)
 
 
-def _best_setting(best: Search, regularizer: Regularizer, pilot: Pilot, solver: Solver) -> Search:
-    """Cross-validate the regularizer's alternatives until one does better."""
-    for alternative in regularizer.alternatives():
-        before = best.fit.problem
+def restart_if_critical(draft: Draft, task: Task) -> Draft:
+    """Try a second start for a nearly critical lens, which may have stalled in a false minimum."""
+    if not may_be_critical(draft.fit.problem, draft.fit.unknowns):
+        return draft
+    other = refitted_from_outside(draft.fit, task.pilot, task.solver)
+    if predicts_better(other, draft.fit, task.solver):
+        draft = choose_weight(replace(draft, fit=other), task)
+    return replace(draft, critical=True)
+
+
+def tune_regularizer(draft: Draft, task: Task) -> Draft:
+    """Cross-validate the regularizer's alternative settings until one does clearly better."""
+    if draft.search is None or task.weight != "cv":
+        return draft
+    before, pilot, solver = draft.fit.problem, task.pilot, task.solver
+    for alternative in task.regularizer.alternatives():
         problem = pilot.pose(before, alternative)
         ratio = before.weight / pilot.pose(before, before.regularizer).weight
         problem = problem.replace(weight=problem.weight * ratio)
-        search = cross_validate(solver.minimise(problem, best.fit.unknowns, LOOSE), solver)
-        if search.best < best.best - _CLEARLY_BETTER:
-            return search
-    return best
+        search = cross_validate(solver.minimise(problem, draft.fit.unknowns, LOOSE), solver)
+        if search.best < draft.search.best - _CLEARLY_BETTER:
+            return replace(draft, fit=search.fit, search=search)
+    return draft
 
 
-def _on_assumed_sheet(fit: Fit, assumed: Booleans, mean_kappa: float | None, solver: Solver) -> Fit:
-    """Move the sheets that no term fixes. With several redshifts that needs a new fit."""
-    problem, sheets = fit.problem, fit.problem.sheets
-    for _ in range(_MOST_SHEET_ROUNDS):
-        mean = sheets.natural_mean(fit.unknowns) if mean_kappa is None else mean_kappa
-        scale = np.where(assumed, sheets.scale_to(fit.unknowns, mean), 1.0)
-        moved = sheets.transformed(fit.unknowns, scale)
-        if np.abs(scale - 1).max() < _SHEET_TOLERANCE or _same_likelihood(fit, moved):
-            return Fit(problem, moved, fit.converged)
-        fit = solver.minimise(problem, problem.with_best_parameters(moved))
-    return Fit(problem, fit.unknowns, False)
+def anneal_if_critical(draft: Draft, task: Task) -> Draft:
+    """Anneal only where there may be a critical curve: other fits have no kinks."""
+    return anneal(draft, task) if draft.critical else draft
 
 
-def _same_likelihood(fit: Fit, unknowns: Floats) -> bool:
-    return abs(State(fit.problem, unknowns).nll - State(fit.problem, fit.unknowns).nll) < 1e-4
+def judge_sheets(draft: Draft, task: Task) -> Draft:
+    """Let the noisy data choose the sheet of the pieces that they share with near-exact data."""
+    problem = draft.fit.problem
+    shared = fitted_sheets(problem, task.mean_kappa) & problem.pieces_of(near_exact_links(problem))
+    if not shared.any():
+        return draft
+    fit, swing = search_sheet(draft.fit, shared, task.solver, task.sheet_prior)
+    return replace(draft, fit=fit, sheet_swing=swing)
 
 
-def _in_physical_gauge(fit: Fit) -> Fit:
-    """Tilt ψ so that α at each piece's peak is what the piece's own mass would cause."""
-    problem, geometry = fit.problem, fit.problem.geometry
-    unknowns = fit.unknowns.copy()
-    psi, kappa = unknowns[: problem.psi_count], problem.sheets.kappa @ unknowns
-    place = geometry.x + 1j * geometry.y
-    for piece in range(problem.sheets.count):
-        nodes = np.flatnonzero(geometry.piece == piece)
-        peak = nodes[np.argmax(kappa[nodes])]
-        nodes = nodes[nodes != peak]
-        wanted = (
-            np.sum((kappa * geometry.area)[nodes] / np.conj(place[peak] - place[nodes])) / np.pi
-        )
-        x, y = geometry.x[[peak]], geometry.y[[peak]]
-        level, *slope = ((geometry.operator(q, x, y) @ psi)[0] for q in ("psi", "alpha1", "alpha2"))
-        tilt = wanted - complex(*slope)
-        plane = tilt.real * (geometry.psi_x - x) + tilt.imag * (geometry.psi_y - y) - level
-        psi += plane * (geometry.psi_piece == piece)
-    return Fit(problem, problem.with_best_parameters(unknowns), fit.converged)
+def converge(draft: Draft, task: Task) -> Draft:
+    """Fit to the full tolerance. All earlier fits only led to another, and were loose."""
+    return replace(draft, fit=task.solver.minimise(draft.fit.problem, draft.fit.unknowns))
+
+
+def assume_sheets(draft: Draft, task: Task) -> Draft:
+    """Move the sheets that no data fix from where they were held to the assumed level."""
+    assumed = ~fitted_sheets(draft.fit.problem, task.mean_kappa)
+    if not assumed.any():
+        return draft
+    return replace(draft, fit=on_assumed_sheet(draft.fit, assumed, task.mean_kappa, task.solver))
+
+
+def fix_gauge(draft: Draft, task: Task) -> Draft:
+    """Replace the solver's arbitrary tilt of ψ, so that sources and caustics lie where expected."""
+    return replace(draft, fit=in_physical_gauge(draft.fit))
+
+
+NOISY_DATA: tuple[Stage, ...] = (
+    skip_softest_terms,
+    tighten_terms,
+    release_sheets,
+    choose_weight,
+    restart_if_critical,
+    tune_regularizer,
+    anneal_if_critical,
+    converge,
+    assume_sheets,
+    fix_gauge,
+)
+"""The strategy for shapes, sizes and counts, which a map only averages."""
+
+NEAR_EXACT_DATA: tuple[Stage, ...] = (
+    tighten_terms,
+    release_sheets,
+    anneal,
+    choose_weight,
+    judge_sheets,
+    converge,
+    assume_sheets,
+    fix_gauge,
+)
+"""The strategy once any term is near-exact, as multiple images are.
+
+They put the critical curve in place, so it needs no second start. Their held-out scores are too
+rough, and too dear, to tell a regularizer's settings apart.
+"""

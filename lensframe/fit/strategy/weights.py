@@ -1,6 +1,6 @@
 """Choosing the regularization weight."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,24 +8,32 @@ import numpy as np
 
 from lensframe.arrays import Floats
 from lensframe.fit.newton.solver import LOOSE, Fit, Solver
+from lensframe.fit.objective.link import Link
 from lensframe.fit.strategy.crossvalidation import held_out_losses
-from lensframe.fit.strategy.near_exact import misfit, near_exact_links
+from lensframe.fit.strategy.near_exact import misfit, near_exact_links, noisy_links
 
+# All of these are set by hand.
 _STRIDE = np.log(3.0)
+"""The step of a search in ln(weight)."""
 _MOST_STRIDES = 10
 # A stride that gains less than this in log-likelihood has reached a plateau.
 _PLATEAU = 0.05
 # With near-exact data the score is rougher, and levels off towards a map that merely interpolates.
 _PLATEAU_IF_EXACT = 3.0
 _DISCREPANCY_TOLERANCE = 1e-3
+_MOST_REFINEMENTS = 12
 
 
 @dataclass(frozen=True)
 class Search:
+    """The outcome of a search for the weight."""
+
     fit: Fit
     """A loose fit at the chosen weight."""
     weights: Floats
+    """Those that were tried, rising."""
     scores: Floats
+    """For each of them, what the search judged it by."""
     best: float
     """The score at the chosen weight."""
     warning: str | None = None
@@ -86,22 +94,33 @@ def cross_validate(fit: Fit, solver: Solver) -> Search:
                 )
             return path.finish(path.origin + here * _STRIDE, score(here), warning)
     lower, middle, upper = (score(here + shift) for shift in (-1, 0, 1))
-    bend = lower + upper - 2 * middle
-    if not 0 < bend < np.inf:
+    curvature = lower + upper - 2 * middle
+    if not 0 < curvature < np.inf:
         return path.finish(path.origin + here * _STRIDE, middle)
-    shift = (lower - upper) / (2 * bend)
-    return path.finish(path.origin + (here + shift) * _STRIDE, middle - bend * shift**2 / 2)
+    shift = (lower - upper) / (2 * curvature)
+    return path.finish(path.origin + (here + shift) * _STRIDE, middle - curvature * shift**2 / 2)
 
 
-def goodness_of_fit(fit: Fit) -> float:
-    """That of the first term: G_χ, where shear comes first."""
-    link = fit.problem.links[0]
-    return link.term.goodness_of_fit(link.lensing(fit.unknowns))
+def discrepancy_links(fit: Fit) -> Sequence[Link]:
+    """The terms whose goodness of fit sets the weight, whatever their order.
+
+    The paper uses G_χ, of the shapes alone. Those are the terms with a B mode. Without any, it is
+    all noisy terms, or else all terms.
+    """
+    noisy = noisy_links(fit.problem)
+    shapes = [link for link in noisy if link.term.null(link.lensing(fit.unknowns))]
+    return shapes or noisy or fit.problem.links
+
+
+def goodness_of_fit(fit: Fit, links: Sequence[Link]) -> float:
+    """The mean over these terms, weighted by their numbers of data."""
+    each = [link.term.goodness_of_fit(link.lensing(fit.unknowns)) for link in links]
+    return float(np.average(each, weights=[link.term.count for link in links]))
 
 
 def match_discrepancy(fit: Fit, solver: Solver) -> Search:
-    """The weight at which the goodness of fit is 1, as the paper chooses it."""
-    path = _Path(fit, solver, goodness_of_fit, 1.0)
+    """The weight at which the goodness of fit is 1: the discrepancy principle, as in the paper."""
+    path = _Path(fit, solver, partial(goodness_of_fit, links=discrepancy_links(fit)), 1.0)
 
     def excess(level: float) -> float:
         return path.score(level) - 1
@@ -119,7 +138,7 @@ def match_discrepancy(fit: Fit, solver: Solver) -> Search:
         )
         return path.finish(near, path.score(near), warning)
     far = near + stride
-    for _ in range(12):  # regula falsi
+    for _ in range(_MOST_REFINEMENTS):  # regula falsi
         level = (near * excess(far) - far * excess(near)) / (excess(far) - excess(near))
         if abs(excess(level)) < _DISCREPANCY_TOLERANCE:
             break
