@@ -27,6 +27,8 @@ class Catalog:
     warnings: tuple[str, ...] = ()
     xy_unit: float | None = None
     """Arcsec per unit of the file's x and y; None where the file is tied to the sky."""
+    columns: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """For each role, the file's `column` that filled it, with its `unit` and `convention`."""
 
     def __len__(self) -> int:
         return len(self.x)
@@ -40,6 +42,7 @@ class Catalog:
         return values
 
     def get(self, role: str) -> NDArray[Any] | None:
+        """The values of a role, with one entry or one vector a row; None if it was not read."""
         return {"x": self.x, "y": self.y, **self.values}.get(role)
 
     @property

@@ -1,14 +1,17 @@
-"""How to read a catalogue and a mask."""
+"""How to read a catalogue."""
 
 import math
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator
 
+from lensframe.inputs.hdu import Hdu
+from lensframe.inputs.masks.options import MaskOptions
 from lensframe.options import Arcsec, Options, Source, comma_list
+
+__all__ = ["CatalogOptions", "MaskOptions", "Range"]
 
 
 class Range(NamedTuple):
@@ -42,13 +45,7 @@ def _number_or_name(given: Any) -> Any:
     return number
 
 
-def _index_or_name(given: Any) -> Any:
-    return int(given) if isinstance(given, str) and given.strip().isdecimal() else given
-
-
 _Calibration: TypeAlias = Annotated[float | str, BeforeValidator(_number_or_name)]
-_Hdu: TypeAlias = Annotated[int | str | None, BeforeValidator(_index_or_name)]
-_Polygon: TypeAlias = Annotated[tuple[tuple[float, float], ...], Field(min_length=3)]
 
 
 class CatalogOptions(Options):
@@ -58,7 +55,7 @@ class CatalogOptions(Options):
     """The table: FITS, CSV, whitespace, ECSV, VOTable, Lenstool, Parquet or HDF5."""
     format: Literal["lenstool"] | None = None
     """Read `id x y a b theta z mag` from a file that has no #REFERENCE line."""
-    hdu: _Hdu = None
+    hdu: Hdu = None
     """Which table: a FITS HDU or VOTable table (number from 0, or name), or an HDF5 path."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark of a text file, where its numbers leave that open."""
@@ -117,30 +114,3 @@ class CatalogOptions(Options):
         for text in ranges:
             Range.parse(text)
         return ranges
-
-
-class MaskOptions(Options):
-    """Which part of the field was observed."""
-
-    file: Source | None = None
-    """A DS9 region file, a FITS image or a .npy array."""
-    polarity: Literal["masked", "observed"] | None = None
-    """What a file marks. Default: non-zero pixels are masked, and plain DS9 shapes observed."""
-    hdu: _Hdu = None
-    """Which image of a FITS mask: a number from 0, or a name."""
-    wcs: Path | None = None
-    """A FITS image whose WCS places a mask that is given in its pixels."""
-    extent: Annotated[tuple[float, float, float, float] | None, BeforeValidator(comma_list)] = None
-    """The outer edges xmin, xmax, ymin, ymax of a mask image without a WCS, in arcsec."""
-    polygons: tuple[_Polygon, ...] = ()
-    """Observed areas, each a list of [x, y] corners in arcsec (see polygon_frame)."""
-    exclude_polygons: tuple[_Polygon, ...] = ()
-    """Masked areas, each a list of [x, y] corners in arcsec (see polygon_frame)."""
-    polygon_frame: Literal["plane", "sky"] = "plane"
-    """Whether corners are x, y in arcsec on the tangent plane, or RA, Dec in degrees."""
-
-    @model_validator(mode="after")
-    def _one_placement(self) -> Self:
-        if self.wcs is not None and self.extent is not None:
-            raise ValueError("wcs and extent both place the mask. Give one of them.")
-        return self
