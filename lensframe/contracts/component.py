@@ -10,10 +10,11 @@ import numpy as np
 from lensframe.arrays import Booleans, Complexes, Floats
 from lensframe.contracts.parameter import Parameter, Values, packed, unpacked
 from lensframe.contracts.plugin import Plugin
+from lensframe.lens.profiles import Clumps
 from lensframe.lens.quantities import CURVATURES
 
 if TYPE_CHECKING:
-    from lensframe.run.loading.context import Context
+    from lensframe.contracts.context import Context
 
 # Arcsec. Far below any core, yet second differences of ψ ~ 10⁴ arcsec² keep six digits.
 _POSITION_STEP = 3e-3
@@ -83,6 +84,10 @@ class MassComponent(Plugin):
             )
             slopes[:, :, column] = (up - down) / (2 * step[index])
         return slopes
+
+    def clumps(self, p: Values) -> Clumps | None:
+        """The same lens as built-in profiles, if it is one. Saved results then hold it exactly."""
+        return None
 
     def derived(self, p: Values) -> Mapping[str, Any]:
         """The numbers to report, in the user's units. Each gets an error from the samples."""
