@@ -41,6 +41,8 @@ class DataField:
     """Whether positions lie in the galaxies' footprint and outside the mask."""
     asked_pixel: float | None = None
     """The cell size that a term asks for."""
+    has_components: bool = False
+    """Whether mass components carry the lens's cores, and the grid only a smooth residual."""
 
     @cached_property
     def bounds(self) -> Bounds:
