@@ -7,6 +7,12 @@ from lensframe.cli.panels.flag import Flag
 PANELS = {
     "Fit": {
         "name": Flag("name", str, "TEXT", "The cluster's name, for the report."),
+        "overlay": Flag(
+            "overlay",
+            Path,
+            "IMAGE.fits",
+            "Draw the mass contours on this image, as overlay.png and overlay.pdf.",
+        ),
         "terms": Flag("terms", str, "NAME,…", "Default: shear."),
         "global_terms": Flag("global_terms", str, "NAME,…", "Terms that set only the mass sheet."),
         "images": Flag("images", Path, "FILE", "Multiple images. They need no catalogue."),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Real
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -57,6 +58,8 @@ class RunConfig(Options):
 
     name: str | None = None
     """The cluster's name, for the report and tables. Default: the catalogue's file name."""
+    overlay: Path | None = None
+    """A FITS image with a celestial WCS, on which to draw the mass contours."""
     catalog: CatalogOptions | None = None
     """The galaxies."""
     mask: MaskOptions | None = None
