@@ -26,7 +26,7 @@ class MassComponent(Plugin):
 
     A component declares `parameters` and writes `potential`. All else is derived from that, and
     may be overridden for speed. Lengths are arcsec, and κ refers to the map's source plane.
-    One with the parameters `x` and `y` is a halo: the search can place it, and the summary lists it.
+    One with the parameters `x` and `y` is a halo: the search can place it, the summary lists it.
     """
 
     parameters: Mapping[str, Parameter] = MappingProxyType({})
