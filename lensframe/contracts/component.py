@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lensframe.arrays import Booleans, Complexes, Floats
+from lensframe.contracts.inheritance import drop_outdated
 from lensframe.contracts.parameter import Parameter, Values, packed, unpacked
 from lensframe.contracts.plugin import Plugin
 from lensframe.lens.profiles import Clumps
@@ -31,6 +32,11 @@ class MassComponent(Plugin):
 
     parameters: Mapping[str, Parameter] = MappingProxyType({})
     """Its unknowns. The methods find their values in `p[name]`."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        shortcuts = ["deflection", "convergence_and_shear", "evaluate", "derivatives", "clumps"]
+        drop_outdated(cls, MassComponent, "potential", shortcuts)
 
     def setup(self, context: "Context") -> None:
         """Read what it needs, and set `parameters`. Called once, on a copy of the object."""

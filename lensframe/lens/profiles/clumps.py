@@ -90,8 +90,11 @@ class Clumps:
         return total.reshape(len(quantities), *x.shape)
 
     def each(self, quantities: Sequence[str], x: Floats, y: Floats) -> Floats:
-        """(quantities, clumps, points): every clump on its own."""
-        found = np.empty((len(quantities), len(self), len(x)))
+        """(quantities, clumps, points): every clump on its own.
+
+        `x` and `y` are (points,), or (clumps, points) where each clump has points of its own.
+        """
+        found = np.empty((len(quantities), len(self), x.shape[-1]))
         for rows, points, values in self._blocks(quantities, x, y, lambda w, a: w[:, None] * a):
             for row, value in enumerate(values):
                 found[row, rows, points] = value
@@ -136,13 +139,14 @@ class Clumps:
         """Clumps, points and their quantities. `weigh` applies one factor for each clump."""
         pairs = _BLOCK // (nfw.TERMS // 2 if self.kind == "nfw" else 1)
         # Long rows are the fastest for numpy.
-        width = max(1, min(len(x), pairs))
+        width = max(1, min(x.shape[-1], pairs))
         height = max(1, pairs // width)
         for first in range(0, len(self), height):
             rows = slice(first, first + height)
-            for start in range(0, len(x), width):
+            for start in range(0, x.shape[-1], width):
                 points = slice(start, start + width)
-                found = self._block(set(quantities), rows, x[points], y[points], weigh)
+                own = (rows, points) if x.ndim == 2 else (points,)
+                found = self._block(set(quantities), rows, x[own], y[own], weigh)
                 yield rows, points, [found[name] for name in quantities]
 
     def _block(

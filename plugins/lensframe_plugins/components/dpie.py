@@ -29,9 +29,9 @@ class DPIE(Isothermal):
         cut = lognormal(self.config.cut, self.config.cut_sigma, *_CUT_RANGE)
         return super().radial_parameters() | {"ln_cut": cut}
 
-    def clumps(self, p: Values) -> Clumps:
+    def profiles(self, p: Values) -> Clumps:
         cut = math.exp(p["ln_cut"]) / self.scales.kpc_per_arcsec
-        return Clumps("dpie", [*super().clumps(p).parameters[0], cut])
+        return Clumps("dpie", [*super().profiles(p).parameters[0], cut])
 
     def radial_derived(self, p: Values) -> dict[str, float]:
         return super().radial_derived(p) | self.scales.length("cut", math.exp(p["ln_cut"]))

@@ -25,5 +25,5 @@ class ExternalShear(ClosedForm):
             "gamma2": gaussian(self.config.gamma2, self.config.sigma),
         }
 
-    def clumps(self, p: Values) -> Clumps:
+    def profiles(self, p: Values) -> Clumps:
         return Clumps("external-shear", [0.0, 0.0, p["gamma1"], p["gamma2"]])

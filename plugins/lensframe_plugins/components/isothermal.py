@@ -38,7 +38,7 @@ class Isothermal(Halo):
             "ln_core": lognormal(config.core, config.core_sigma, *_CORE_RANGE),
         }
 
-    def clumps(self, p: Values) -> Clumps:
+    def profiles(self, p: Values) -> Clumps:
         theta_e = self.scales.einstein_radius(math.exp(p["ln_dispersion"]))
         core = math.exp(p["ln_core"]) / self.scales.kpc_per_arcsec
         return Clumps("isothermal", [p["x"], p["y"], p["e1"], p["e2"], theta_e, core])

@@ -10,6 +10,7 @@ from lensframe import CatalogOptions, Context, InputError, Options, Parameter
 from lensframe.arrays import Booleans, Floats
 from lensframe.lens.profiles import Clumps
 from lensframe_plugins.components.closed_form import ClosedForm, Values
+from lensframe_plugins.components.far_field import pairings
 from lensframe_plugins.components.halo import Positive, Width, gaussian, lognormal
 from lensframe_plugins.components.scales import Scales
 
@@ -22,8 +23,6 @@ _MOST_DEVIATION = 3.0
 # Flatter light is a disc or a blend, and says little about the mass.
 _LEAST_AXIS_RATIO = 0.2
 _CUT_STEP = 1e-6
-# Pairs of a galaxy and a point whose values are held at once.
-_PAIRS_AT_ONCE = 100_000
 
 
 class Members(ClosedForm):
@@ -93,7 +92,7 @@ class Members(ClosedForm):
             "deviations": Parameter(np.zeros(len(galaxies)), -most, most, config.scatter or np.inf),
         }
 
-    def clumps(self, p: Values) -> Clumps:
+    def profiles(self, p: Values) -> Clumps:
         ln_luminosity, kpc = self.ln_luminosity, self.scales.kpc_per_arcsec
         theta_e = self.scales.einstein_radius(math.exp(p["ln_dispersion"]))
         columns = [
@@ -103,23 +102,30 @@ class Members(ClosedForm):
         ]
         return Clumps("dpie", np.column_stack([self.layout, *columns]))
 
+    def evaluate(self, quantities: Sequence[str], x: Floats, y: Floats, p: Values) -> Floats:
+        halos = self.profiles(p)
+        found = np.empty((len(quantities), len(x)))
+        for part, pairs in pairings(quantities, halos.centres, x, y):
+            each = halos.each(quantities, pairs.x, pairs.y)
+            found[:, part] = pairs.total(each, np.ones((1, len(halos))))[:, 0]
+        return found
+
     def derivatives(
         self, quantities: Sequence[str], x: Floats, y: Floats, p: Values, wanted: Booleans
     ) -> Floats:
         """A galaxy's derivative by its ln strength is its own lens; by its cut, a difference."""
-        halos = self.clumps(p)
-        wider = self.clumps({**p, "ln_cut": p["ln_cut"] + _CUT_STEP})
+        halos = self.profiles(p)
+        wider = self.profiles({**p, "ln_cut": p["ln_cut"] + _CUT_STEP})
         ones = np.ones(len(halos))
         slopes = np.zeros((len(quantities), 4 + wanted[4:].sum(), len(x)))
-        width = max(1, _PAIRS_AT_ONCE // len(halos))
-        for start in range(0, len(x), width):
-            part = slice(start, start + width)
-            each = halos.each(quantities, x[part], y[part])
-            slopes[:, [0, 2], part] = np.array([2 * ones, self.ln_luminosity]) @ each
-            slopes[:, 4:, part] = each[:, wanted[4:]]
+        for part, pairs in pairings(quantities, halos.centres, x, y):
+            each = halos.each(quantities, pairs.x, pairs.y)
+            slopes[:, [0, 2], part] = pairs.total(each, np.array([2 * ones, self.ln_luminosity]))
+            slopes[:, 4:, part] = pairs.single(each, np.flatnonzero(wanted[4:]))
             if wanted[1] or wanted[3]:
-                change = wider.each(quantities, x[part], y[part]) - each
-                slopes[:, [1, 3], part] = np.array([ones, self.ln_luminosity]) / _CUT_STEP @ change
+                change = wider.each(quantities, pairs.x, pairs.y) - each
+                weights = np.array([ones, self.ln_luminosity]) / _CUT_STEP
+                slopes[:, [1, 3], part] = pairs.total(change, weights)
         if not wanted[:4].all():
             slopes = np.delete(slopes, np.flatnonzero(~wanted[:4]), axis=1)
         return np.moveaxis(slopes, 1, 2)

@@ -37,7 +37,7 @@ class NFW(Halo):
             "ln_c_offset": gaussian(0.0, config.concentration_sigma, -_MOST_OFFSET, _MOST_OFFSET),
         }
 
-    def clumps(self, p: Values) -> Clumps:
+    def profiles(self, p: Values) -> Clumps:
         m200, c = self._mass_and_concentration(p)
         r_s = self.scales.r200(m200) / c / self.scales.kpc_per_arcsec
         growth = math.log1p(c) - c / (1 + c)
@@ -50,7 +50,7 @@ class NFW(Halo):
         if self.scales.known:
             found = {"m200": m200, "concentration": c, "r200_kpc": r200}
         else:
-            found = {"kappa_s": float(self.clumps(p)["kappa_s"][0])}
+            found = {"kappa_s": float(self.profiles(p)["kappa_s"][0])}
         return found | self.scales.length("scale_radius", r200 / c)
 
     def _mass_and_concentration(self, p: Values) -> tuple[float, float]:
