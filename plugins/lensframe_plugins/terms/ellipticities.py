@@ -7,9 +7,12 @@ from lensframe.arrays import Complexes, Floats
 
 _NEIGHBOURS = 6
 _MOST_PROBES = 50_000
+_MEDIAN_OVER_MEAN = 1.29
+"""The variance of the median of six Gaussian numbers, over that of their mean."""
 
 
 def to_chi(epsilon: Complexes) -> Complexes:
+    """(a² − b²)/(a² + b²) from (a − b)/(a + b), with the same phase."""
     return np.asarray(2 * epsilon / (1 + abs(epsilon) ** 2))
 
 
@@ -26,12 +29,20 @@ class Neighbours:
         self._own = weight[self.sample]
 
     def mean(self, values: Complexes) -> Complexes:
+        """For each galaxy of the sample, the weighted mean of its neighbours."""
         return np.asarray(np.average(values[self._near], axis=1, weights=self._weights))
 
     def scatter(self, values: Complexes) -> Floats:
         """For each galaxy of the sample, an estimate of the variance at weight 1."""
         spread = 1 / self._own + 1 / self._weights.sum(axis=1)
         return np.asarray(abs(values[self.sample] - self.mean(values)) ** 2 / spread)
+
+    def robust_scatter(self, values: Complexes) -> Floats:
+        """The same about the neighbours' median, so that one wild value spoils no other."""
+        near = values[self._near]
+        median = np.median(near.real, axis=1) + 1j * np.median(near.imag, axis=1)
+        spread = 1 / self._own + _MEDIAN_OVER_MEAN / self._weights.sum(axis=1)
+        return np.asarray(abs(values[self.sample] - median) ** 2 / spread)
 
 
 def source_moments(epsilon: Complexes, shear: Complexes, weight: Floats) -> tuple[float, float]:
