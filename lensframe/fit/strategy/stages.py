@@ -13,6 +13,7 @@ from lensframe.fit.objective.problem import Problem
 from lensframe.fit.strategy.assumed_sheet import on_assumed_sheet
 from lensframe.fit.strategy.critical_start import annealed, may_be_critical, refitted_from_outside
 from lensframe.fit.strategy.crossvalidation import predicts_better
+from lensframe.fit.strategy.first_look import informed
 from lensframe.fit.strategy.gauge import in_physical_gauge
 from lensframe.fit.strategy.near_exact import misfit, near_exact_links, noisy_links
 from lensframe.fit.strategy.pilot import Pilot
@@ -94,6 +95,7 @@ def solve(
     regularizer = problem.regularizer
     weight = weight if regularizer.weight is None else regularizer.weight
     pilot = Pilot(problem, solver, mean_kappa)
+    regularizer = informed(regularizer, problem, pilot.unknowns)
     task = Task(regularizer, weight, mean_kappa, sheet_prior, pilot, solver)
     draft = first_draft(problem, task)
     for stage in strategy_for(problem):

@@ -9,13 +9,22 @@ from lensframe.arrays import Booleans, Floats
 from lensframe.strong import match_images, predict_images
 
 # Fainter than this fraction of a system's faintest observed image, an extra one could be unseen.
+# All three are set by hand.
 _VISIBLE = 0.5
 _FAR = 10.0
+"""In σ: an offset that earns a warning."""
+_REACH = 1 / 8
+"""Of the images' extent. Any further away, a prediction is of another image."""
 
 
 def describe_images(
-    columns: dict[str, Any], efficiency: Floats, at_bound: Booleans, sigma: Floats, maps: Maps
+    columns: dict[str, Any], efficiency: Floats, at_bound: Booleans, maps: Maps
 ) -> Report:
+    """Predict every system's images from its source, and pair them with the observed ones.
+
+    `columns` is the table so far, with positions and `sigma` in arcsec. `efficiency` and
+    `at_bound` (whether a fitted redshift rests on a bound) have a value for each image.
+    """
     system, observed = columns["system"], columns["x"] + 1j * columns["y"]
     predicted = np.full(len(system), np.nan + 1j * np.nan)
     magnification = np.full(len(system), np.nan)
@@ -24,8 +33,7 @@ def describe_images(
         rows = np.flatnonzero(system == name)
         source = complex(columns["source_x"][rows[0]], columns["source_y"][rows[0]])
         places, gains = predict_images(maps, source, float(efficiency[rows[0]]))
-        # Any further away, a prediction is of another image.
-        reach = max(np.ptp(observed.real), np.ptp(observed.imag)) / 8
+        reach = _REACH * max(np.ptp(observed.real), np.ptp(observed.imag))
         partner, extra = match_images(observed[rows], places, reach)
         found = partner >= 0
         predicted[rows[found]], magnification[rows[found]] = (
@@ -59,7 +67,7 @@ def describe_images(
             f"The model does not reproduce these observed images, which the image rms leaves out: "
             f"{', '.join(columns['image'][missed])}."
         )
-    if np.any(far := abs(predicted - observed) > _FAR * sigma):
+    if np.any(far := abs(predicted - observed) > _FAR * columns["sigma"]):
         warnings.append(
             f"These images are predicted over {_FAR:g}σ from where they are observed: "
             f"{', '.join(columns['image'][far])}. Check them, or lower the weight."

@@ -1,5 +1,6 @@
 """Strong lensing: the images of one source map back to one place."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -21,10 +22,18 @@ from lensframe import (
 from lensframe.arrays import Complexes, Floats
 from lensframe_plugins.terms.image_report import describe_images
 
+_SIGMA = 0.1
+"""In arcsec: about how well a space telescope locates an image."""
+_SIGMA_WITH_COMPONENTS = 0.2
+"""Mass along the line of sight moves real images by more. On MACS J0416, a model with halos and
+members predicted unseen images better with this error than with a smaller one."""
+# The rest are set by hand.
 _FIRST_TOLERANCE = 0.1
 """In the source plane, as a fraction of the images' extent."""
 _TIGHTENING = 2.5
+"""The factor by which the tolerance, and then the softening, falls from one fit to the next."""
 _GUESSED_REDSHIFT = 2.5
+"""The start of an unknown redshift, and the centre of its wide prior."""
 
 
 class Images(LikelihoodTerm):
@@ -33,8 +42,9 @@ class Images(LikelihoodTerm):
     class Config(Options):
         catalog: CatalogOptions
         """The images: a Lenstool file, an x y z list with blank lines, or a table."""
-        sigma: Arcsec = 0.1
-        """The positional error along each axis in arcsec, for images without their own."""
+        sigma: Arcsec | None = None
+        """The positional error along each axis in arcsec, for images without their own.
+        Default: 0.1, or 0.2 with halos or other components."""
         z_low: float | None = Field(None, gt=0)
         """The lowest redshift for a system that has none. Default: z_lens + 0.2."""
         z_high: float = Field(12.0, gt=0, le=30)
@@ -53,20 +63,21 @@ class Images(LikelihoodTerm):
         return self._planes > 1
 
     def setup(self, context: Context) -> None:
+        """Read the images, and declare each system's source position and efficiency."""
         self._catalog = catalog = context.images(self.config.catalog)
         _require_in_field(catalog, context)
         self.x, self.y = catalog.x, catalog.y
         _, first, self.groups = np.unique(catalog["system"], return_index=True, return_inverse=True)
+        self._systems = catalog["system"][first]
+        usual = self.config.sigma or (_SIGMA_WITH_COMPONENTS if context.has_components else _SIGMA)
         sigma = catalog.get("sigma")
-        self._sigma = np.full(len(catalog), self.config.sigma) if sigma is None else sigma
+        self._sigma = np.full(len(catalog), usual) if sigma is None else sigma
         self._distances = context.distances
         origin = np.zeros(len(first))
         self.parameters = {
             "source_x": Parameter(origin, index=self.groups),
             "source_y": Parameter(origin, index=self.groups),
-            "efficiency": self._efficiencies(
-                context, catalog["z"][first], catalog["system"][first]
-            ),
+            "efficiency": self._efficiencies(context, catalog["z"][first], self._systems),
         }
         # While this is set, residuals count in the source plane, where the fit is linear.
         self._tolerance: float | None = _FIRST_TOLERANCE * max(np.ptp(self.x), np.ptp(self.y))
@@ -74,6 +85,7 @@ class Images(LikelihoodTerm):
         self._shift: complex | Complexes = 0j  # the noise of resimulated data
 
     def nll(self, lens: Lensing) -> Floats:
+        """½ dᵀC⁻¹d for each image's offset d from its source, in arcsec in the source plane."""
         offset, (c11, c12, c22) = self._offset(lens), self._covariance(lens)
         a, b = offset.real, offset.imag
         return (c22 * a**2 - 2 * c12 * a * b + c11 * b**2) / (c11 * c22 - c12**2) / 2
@@ -83,7 +95,7 @@ class Images(LikelihoodTerm):
         efficiency, offset = lens["efficiency"], self._offset(lens)
         c11, c12, c22 = self._covariance(lens)
         precision = np.array([[c22, -c12], [-c12, c11]]) / (c11 * c22 - c12**2)
-        pull = np.einsum("ijn,jn->in", precision, [offset.real, offset.imag])
+        weighted = np.einsum("ijn,jn->in", precision, [offset.real, offset.imag])
         slope = np.zeros((2, 8, len(offset)))
         slope[0, 0] = slope[1, 1] = -efficiency
         slope[0, 5] = slope[1, 6] = -1
@@ -91,7 +103,7 @@ class Images(LikelihoodTerm):
         if self._tolerance is None:
             # d ln C shifts the residual as a change of the offset by −½ dC C⁻¹ d would.
             focus, shear = 1 - efficiency * lens.kappa, efficiency * lens.gamma
-            u, even = pull[0] + 1j * pull[1], 1 + self._softening**2
+            u, even = weighted[0] + 1j * weighted[1], 1 + self._softening**2
             shifts = self._sigma**2 * np.array(
                 [
                     even * focus * u - shear * u.conj(),
@@ -102,10 +114,11 @@ class Images(LikelihoodTerm):
             parts = np.array([shifts.real, shifts.imag])
             slope[:, 2:5] = efficiency * parts
             slope[:, 7] += np.einsum("ivn,vn->in", parts, [lens[q] for q in self.quantities[2:]])
-        gradient = np.einsum("in,ivn->vn", pull, slope)
+        gradient = np.einsum("in,ivn->vn", weighted, slope)
         return gradient, np.einsum("ivn,ijn,jwn->vwn", slope, precision, slope)
 
     def tightened(self, lens: Lensing) -> Self | None:
+        """Lower the source-plane tolerance until it is gone, and then the softening."""
         if self._tolerance is not None:
             tolerance = self._tolerance / _TIGHTENING
             return self.replace(_tolerance=tolerance if tolerance > self._sigma.min() / 2 else None)
@@ -115,15 +128,29 @@ class Images(LikelihoodTerm):
 
     def goodness_of_fit(self, lens: Lensing) -> float:
         """χ² per constraint: two for each image, less two for each source."""
-        return float(self.nll(lens).sum()) / (len(self.x) - len(set(self._catalog["system"])))
+        return float(self.nll(lens).sum()) / (len(self.x) - len(self._systems))
 
     def resimulated(self, lens: Lensing, rng: np.random.Generator) -> Self:
+        """The term with offsets drawn afresh around this lens's predictions."""
         c11, c12, c22 = self._covariance(lens)
         a, b = rng.standard_normal((2, len(c11)))
         noise = np.sqrt(c11) * a + 1j * (c12 * a + np.sqrt(c11 * c22 - c12**2) * b) / np.sqrt(c11)
         return self.replace(_shift=self._shift - self._offset(lens) + noise)
 
+    def derived(self, p: Mapping[str, Any]) -> dict[str, float]:
+        """The redshift of each system that has none, as `z_SYSTEM`.
+
+        The sources' positions are left out: they move with the arbitrary tilt of ψ.
+        """
+        if self._distances is None:
+            return {}
+        bounds = self.parameters["efficiency"]
+        unknown = np.less(bounds.low, bounds.high)
+        z = self._distances.redshift(np.clip(p["efficiency"], bounds.low, bounds.high)[unknown])
+        return {f"z_{name}": float(at) for name, at in zip(self._systems[unknown], z, strict=True)}
+
     def report(self, lens: Lensing, maps: Maps) -> Report:
+        """The observed images beside the predicted ones, and the images that nobody has seen."""
         bounds = self.parameters["efficiency"]
         low, high = (np.asarray(bound)[bounds.index] for bound in (bounds.low, bounds.high))
         efficiency, z = lens["efficiency"], self._catalog["z"]
@@ -132,10 +159,10 @@ class Images(LikelihoodTerm):
         columns: dict[str, Any] = {
             role: self._catalog[role] for role in ("system", "image", "x", "y")
         }
-        columns |= {"z": z, "z_fitted": low < high}
+        columns |= {"z": z, "z_fitted": low < high, "sigma": self._sigma}
         columns |= {name: lens[name] for name in ("source_x", "source_y")}
         at_bound = (low < high) & ((efficiency <= low) | (efficiency >= high))
-        return describe_images(columns, efficiency, at_bound, self._sigma, maps)
+        return describe_images(columns, efficiency, at_bound, maps)
 
     def _offset(self, lens: Lensing) -> Complexes:
         """From the source to where each image maps back."""
