@@ -31,5 +31,8 @@ def test_the_result_opens_whole():
 
 def test_the_config_still_gives_that_map():
     then, now = Result.load(FOLDER), Reconstruction.from_config(FOLDER / "config.toml").run()
-    x, y = np.meshgrid(*[np.linspace(-60, 60, 13)] * 2)
-    assert np.median(abs(now.kappa_at(x, y) - then.kappa_at(x, y))) < 0.02
+    np.testing.assert_allclose([*now.maps.xs, *now.maps.ys], [*then.maps.xs, *then.maps.ys])
+    for name in ("kappa", "gamma1", "gamma2"):
+        old = getattr(then.maps, name)
+        np.testing.assert_allclose(getattr(now.maps, name), old, atol=0.005 * np.nanmax(abs(old)))
+    assert now.aperture_mass((0, 0), "200kpc").mass == pytest.approx(EXPECTED["mass"], rel=0.005)
