@@ -115,7 +115,7 @@ def strong_lensing():
         z_lens=0.3,
         errors="none",
     ).run()
-    source = result.caustics(3.0)[0].points.mean() + 4
+    source = result.caustics(3.0)[0].points.mean() + 0.8
     places, magnifications = result.predict_images(source.real, source.imag, 3.0)
     again, _ = predict_images(result.maps, source, float(result.distances.efficiency(3.0)))
     curve, caustic = result.critical_curves(3.0)[0], result.caustics(3.0)[0]
