@@ -7,8 +7,10 @@ from lensframe import aliases as _aliases
 
 if TYPE_CHECKING:
     from lensframe.contracts.component import MassComponent as MassComponent
+    from lensframe.contracts.context import Context as Context
     from lensframe.contracts.functional import Functional as Functional
     from lensframe.contracts.geometry import Geometry as Geometry
+    from lensframe.contracts.regularizer import PilotMap as PilotMap
     from lensframe.contracts.regularizer import Regularizer as Regularizer
     from lensframe.contracts.term import LikelihoodTerm as LikelihoodTerm
     from lensframe.contracts.term import Parameter as Parameter
@@ -23,13 +25,14 @@ if TYPE_CHECKING:
     from lensframe.inputs.masks.mask import Mask as Mask
     from lensframe.inputs.options import CatalogOptions as CatalogOptions
     from lensframe.lens.maps import Maps as Maps
+    from lensframe.lens.profiles import Clumps as Clumps
     from lensframe.lens.quantities import Lensing as Lensing
+    from lensframe.lens.report_image import ReportImage as ReportImage
     from lensframe.options import Arcsec as Arcsec
     from lensframe.options import Options as Options
     from lensframe.reconstruction import Reconstruction as Reconstruction
     from lensframe.registry import hookimpl as hookimpl
     from lensframe.results.result import Result as Result
-    from lensframe.run.loading.context import Context as Context
     from lensframe.studies.batch import run_batch as run_batch
     from lensframe.studies.comparison import Comparison as Comparison
     from lensframe.studies.comparison import compare as compare
@@ -41,8 +44,9 @@ _HOMES = {
     "Arcsec": "options",
     "Catalog": "data.catalog",
     "CatalogOptions": "inputs.options",
+    "Clumps": "lens.profiles",
     "Comparison": "studies.comparison",
-    "Context": "run.loading.context",
+    "Context": "contracts.context",
     "Executor": "executor",
     "DataField": "data.field",
     "Footprint": "data.footprint",
@@ -57,9 +61,11 @@ _HOMES = {
     "MassComponent": "contracts.component",
     "Options": "options",
     "Parameter": "contracts.term",
+    "PilotMap": "contracts.regularizer",
     "Reconstruction": "reconstruction",
     "Regularizer": "contracts.regularizer",
     "Report": "contracts.term",
+    "ReportImage": "lens.report_image",
     "Result": "results.result",
     "compare": "studies.comparison",
     "hookimpl": "registry",

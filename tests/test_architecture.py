@@ -9,11 +9,11 @@ import lensframe
 
 ROOT = Path(__file__).parents[1]
 PUBLIC = {
-    "lensframe": "Arcsec Catalog CatalogOptions Comparison Context DataField Executor "
+    "lensframe": "Arcsec Catalog CatalogOptions Clumps Comparison Context DataField Executor "
     "Footprint Functional Geometry "
     "GridGeometry InputError Lensing LikelihoodTerm Maps Mask MassComponent Options Parameter "
-    "Reconstruction "
-    "Regularizer Report Result compare hookimpl run_batch sample_image",
+    "PilotMap Reconstruction "
+    "Regularizer Report ReportImage Result compare hookimpl run_batch sample_image",
     "lensframe.arrays": "Booleans Complexes Floats Integers Sparse",
     "lensframe.simulate": "Halo HaloOptions ImageLens Lens LensSum Mock MockOptions NFW PRESETS "
     "SoftenedIsothermal simulate",

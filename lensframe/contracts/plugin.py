@@ -1,4 +1,4 @@
-"""What the three kinds of plugin share: a name and a config."""
+"""What the four kinds of plugin share: a name and a config."""
 
 import copy
 import re
@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 from lensframe.options import Options
 
 
-class Plugin(ABC):  # noqa: B024  (the three contracts declare the abstract methods)
+class Plugin(ABC):  # noqa: B024  (the contracts declare the abstract methods)
     """A plugin object holds only its options until a run copies it and calls its `setup`."""
 
     name: ClassVar[str] = "plugin"
@@ -20,6 +20,8 @@ class Plugin(ABC):  # noqa: B024  (the three contracts declare the abstract meth
     config: Options = Config()
 
     def __init__(self, **options: Any) -> None:
+        if "name" in options and "name" not in self.Config.model_fields:
+            vars(self)["name"] = str(options.pop("name"))
         self.config = self.Config.parse(options, self.name)
 
     def __init_subclass__(cls) -> None:

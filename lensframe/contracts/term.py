@@ -4,20 +4,20 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from lensframe.arrays import Floats, Integers
+from lensframe.contracts.context import Context
 from lensframe.contracts.functional import Functional
+from lensframe.contracts.inheritance import drop_outdated
 from lensframe.contracts.parameter import Parameter as Parameter
 from lensframe.contracts.parameter import Values
 from lensframe.contracts.plugin import Plugin
 from lensframe.lens.maps import Maps
 from lensframe.lens.quantities import CURVATURES, Lensing
-
-if TYPE_CHECKING:  # the numerics use this module, and must not load the readers
-    from lensframe.run.loading.context import Context
+from lensframe.lens.report_image import ReportImage
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,10 @@ class Report:
     tables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """Tables for `result.tables`, each a mapping of equally long columns."""
     warnings: tuple[str, ...] = ()
+    roles: Mapping[str, Literal["shear", "images"]] = field(default_factory=dict)
+    """What some of the tables hold, so that profiles and figures can use them."""
+    images: Mapping[str, ReportImage] = field(default_factory=dict)
+    """Pictures for `result.images`, the FITS file and the report."""
 
 
 class LikelihoodTerm(Plugin):
@@ -62,12 +66,16 @@ class LikelihoodTerm(Plugin):
     """For near-exact data, which any good map reproduces: the automatic weight keeps their
     goodness of fit at 1 or below, and the other terms judge the mass sheet."""
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        drop_outdated(cls, LikelihoodTerm, "nll", ["derivatives"])
+
     @property
     @abstractmethod
     def fixes_sheet(self) -> bool:
         """Whether the likelihood tells mass sheets apart (eq. 2.6). A class attribute will do."""
 
-    def setup(self, context: "Context") -> None:
+    def setup(self, context: Context) -> None:
         """Read the data and set `x` and `y`. Called once, on a copy of the object."""
 
     @abstractmethod

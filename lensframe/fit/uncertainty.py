@@ -1,6 +1,6 @@
 """How far the map could move: by linear response, or by fitting again."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,16 +9,21 @@ from lensframe.errors import InputError
 from lensframe.fit.newton.solver import LOOSE, Fit, Solver
 from lensframe.fit.objective.linearisation import Linearisation
 from lensframe.fit.objective.link import Link
-from lensframe.fit.objective.problem import State
+from lensframe.fit.objective.problem import Problem, State
+from lensframe.fit.strategy.near_exact import noisy_links
 from lensframe.fit.strategy.smoothness import smoothly
-from lensframe.linalg.differentiate import absolute_power
+from lensframe.linalg.lanczos import recoloured
 
+# The noise of the S/N map then is good to 7% at a point, before it is smoothed.
 _NOISE_DRAWS = 96
+# The trace of d degrees of freedom is then good to √(d / 8).
 _TRACE_DRAWS = 16
+# On the paper's cluster, further terms did not improve the coverage.
 _BIAS_TERMS = 2
 _DETECTION_WIDTH = 1.5
-"""In cells."""
+"""In cells, which are about a galaxy separation: the filter then holds some 30 galaxies."""
 _BATCH_ELEMENTS = 200_000
+"""Columns are solved in batches of about this size, which stay in the processor's cache."""
 
 
 def _batches(count: int, size: int) -> list[int]:
@@ -27,54 +32,80 @@ def _batches(count: int, size: int) -> list[int]:
 
 
 def laplace_draws(fit: Fit, solver: Solver, count: int, rng: np.random.Generator) -> Floats:
-    """(count, nodes) draws of κ from the Gaussian that matches the fit's curvature."""
-    factor = solver.refactor(Linearisation(State(fit.problem, fit.unknowns)))
-    kappa = fit.problem.sheets.kappa
-    draws = [kappa @ factor.draw(size, rng) for size in _batches(count, len(fit.unknowns))]
-    return np.asarray(kappa @ fit.unknowns + np.hstack(draws).T)
+    """(count, unknowns) draws from the Gaussian that matches the fit's curvature."""
+    state = State(fit.problem, fit.unknowns)
+    linear = Linearisation(state, exact=_is_quadratic(state))
+    factor, draws = solver.refactor(linear), np.empty((count, len(fit.unknowns)))
+    # A moving prior has no cost of its own, so its `curvature` defines its Gaussian.
+    corrected = state.regularizer is fit.problem.regularizer and linear.has_stand_in
+    done = 0
+    for size in _batches(count, len(fit.unknowns)):
+        steps = factor.draw(size, rng)
+        steps = recoloured(linear.apply, factor.solve, steps) if corrected else steps
+        draws[done : done + size] = fit.unknowns + steps.T
+        done += size
+    return draws
+
+
+def _is_quadratic(state: State) -> bool:
+    """Whether the regularizer's Hessian is the same everywhere, and so is its true curvature.
+
+    For any other, the expected curvature that it declares is used, as for the terms.
+    """
+    regularizer, kappa = state.regularizer, state.kappa
+    step = (abs(kappa) + 0.1) * (1 + np.cos(np.arange(len(kappa)) ** 2.0)) / 2
+    once, twice = (regularizer.gradient(kappa + n * step) for n in (1, 2))
+    change = once - regularizer.gradient(kappa)
+    return bool(np.linalg.norm(twice - once - change) <= 1e-6 * np.linalg.norm(change))
 
 
 def smoothing_bias(fit: Fit, solver: Solver) -> Floats:
-    """What the regularizer takes from κ.
+    """What the regularizer takes from the unknowns.
 
     The first term is what it would take from the fitted map. That map is smoothed already, so
     each further term adds what it would take from the term before.
     """
     problem = fit.problem
     linear = Linearisation(State(problem, fit.unknowns))
-    slopes, bias = linear.slopes, np.zeros(len(fit.unknowns))
+    bias = np.zeros((len(fit.unknowns), 1))
     for _ in range(_BIAS_TERMS):
-        pairs = zip(problem.links, slopes, strict=True)
-        pull = -np.sum([link.chain_rule(slope) for link, slope in pairs], axis=0)
-        pull[problem.psi_count :] = 0  # there, only the parameters' own priors resist
-        bias += solver.respond(linear, pull[:, None])[:, 0]
-        slopes = [
-            slope + np.einsum("ijn,jn->in", curvature, link.values(bias))
-            for link, slope, curvature in zip(
-                problem.links, linear.slopes, linear.curvatures, strict=True
-            )
-        ]
-    return np.asarray(problem.sheets.kappa @ bias)
+        descent = -np.sum(
+            [t.gradient[:, None] + t.curvature_product(bias) for t in linear.terms], 0
+        )
+        descent[problem.psi_count :] = 0  # there, only the parameters' own priors resist
+        bias += solver.respond(linear, descent)
+    return bias[:, 0]
 
 
 def _noise_responses(
     fit: Fit, solver: Solver, count: int, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, Floats]]:
-    """Batches of the pulls that noise in the data exerts, and of the fit's answers to them."""
+    """Batches of the gradients that noise in the data causes, and of the fit's answers to them."""
     linear = Linearisation(State(fit.problem, fit.unknowns))
-    roots = [absolute_power(curvature, 0.5) for curvature in linear.curvatures]
-    for size in _batches(count, max(len(fit.unknowns), *(root.shape[-1] for root in roots))):
-        pulls = np.zeros((len(fit.unknowns), size))
-        for link, root in zip(fit.problem.links, roots, strict=True):
-            white = rng.standard_normal((*root.shape[1:], size))
-            pulls += link.chain_rule(np.einsum("ijn,jnk->ink", root, white))
-        yield pulls, solver.respond(linear, pulls)
+    sites = max(term.slope.shape[-1] for term in linear.terms)
+    for size in _batches(count, max(len(fit.unknowns), sites)):
+        gradients = np.sum([term.noise(size, rng) for term in linear.terms], axis=0)
+        yield gradients, solver.respond(linear, gradients)
+
+
+def _on_grid_alone(fit: Fit, links: Sequence[Link]) -> Fit:
+    """These terms with the components folded into the grid, for the maps that take no model."""
+    problem, geometry = fit.problem, fit.problem.geometry
+    if not len(problem.components):
+        return Fit(problem.replace(links=tuple(links)), fit.unknowns, True)
+    terms = [link.term for link in links]
+    plain = Problem.of(
+        geometry, terms, problem.regularizer, problem.sheets.pivot, (), problem.edge_shear
+    ).replace(weight=problem.weight, working_mean=problem.working_mean)
+    psi = problem.components.evaluate(["psi"], geometry.psi_x, geometry.psi_y, fit.unknowns)[0]
+    own = (fit.unknowns[link.own] for link in links)
+    return Fit(plain, np.concatenate([fit.unknowns[: problem.psi_count] + psi, *own]), True)
 
 
 def degrees_of_freedom(fit: Fit, solver: Solver, rng: np.random.Generator) -> float:
     """The trace of the influence matrix: how many numbers the data determine."""
     responses = _noise_responses(fit, solver, _TRACE_DRAWS, rng)
-    return sum(float(np.sum(pulls * steps)) for pulls, steps in responses) / _TRACE_DRAWS
+    return sum(float(np.sum(gradients * steps)) for gradients, steps in responses) / _TRACE_DRAWS
 
 
 def significance(fit: Fit, solver: Solver, rng: np.random.Generator) -> Floats | None:
@@ -82,11 +113,12 @@ def significance(fit: Fit, solver: Solver, rng: np.random.Generator) -> Floats |
 
     The fitted map would not do: an adaptive prior sharpens noise peaks along with real ones.
     """
-    problem, sheets, geometry = fit.problem, fit.problem.sheets, fit.problem.geometry
-    if not (links := tuple(link for link in problem.links if not link.term.must_fit)):
+    if not (links := noisy_links(fit.problem)):
         return None
+    fit = _on_grid_alone(fit, links)
+    sheets, geometry = fit.problem.sheets, fit.problem.geometry
     mean = sheets.mean @ fit.unknowns
-    linear = smoothly(problem.replace(links=links), float(mean.mean()))
+    linear = smoothly(fit.problem, float(mean.mean()))
     solver.forget()
     filtered = solver.minimise(linear, fit.unknowns, 100 * LOOSE)
     variance = np.zeros(len(geometry.x))
@@ -103,7 +135,8 @@ def significance(fit: Fit, solver: Solver, rng: np.random.Generator) -> Floats |
 def refit(fit: Fit, links: list[Link], solver: Solver, slack: float = 1.0) -> Fit:
     """The same weight and sheet for other data."""
     problem = fit.problem.replace(links=tuple(links))
-    problem = problem.replace(free_sheet=problem.free_sheet & problem.constrained_sheets)
+    if not problem.regularizer.zero_mean:
+        problem = problem.replace(free_sheet=problem.free_sheet & problem.constrained_sheets)
     return solver.minimise(problem, problem.with_best_parameters(fit.unknowns), slack)
 
 
@@ -131,16 +164,19 @@ def resimulated_links(fit: Fit, rng: np.random.Generator) -> list[Link]:
     return links
 
 
-def null_map(fit: Fit, solver: Solver) -> Fit | None:
-    """The fit to the terms' null versions (the B mode), at the same strength and mean."""
-    problem, sheets = fit.problem, fit.problem.sheets
-    nulls = [(link, link.term.null(link.lensing(fit.unknowns))) for link in problem.links]
-    links = [link.with_term(null) for link, null in nulls if null]
-    if not links:
+def null_map(fit: Fit, solver: Solver) -> tuple[Floats, bool] | None:
+    """The B mode at the nodes, and whether its fit converged.
+
+    It is the fit to the terms' null versions, at the same strength and mean, less that mean.
+    """
+    nulls = [(link, link.term.null(link.lensing(fit.unknowns))) for link in fit.problem.links]
+    if not (links := [link.with_term(null) for link, null in nulls if null]):
         return None
-    blank = problem.replace(links=tuple(links), free_sheet=np.zeros(sheets.count, bool))
-    blank = blank.replace(weight=blank.weight * problem.strength / blank.strength)
+    plain = _on_grid_alone(fit, links)
+    sheets = plain.problem.sheets
+    blank = plain.problem.replace(free_sheet=np.zeros(sheets.count, bool))
+    blank = blank.replace(weight=blank.weight * fit.problem.strength / blank.strength)
+    mean = sheets.mean @ plain.unknowns
     solver.forget()
-    return solver.minimise(
-        blank, sheets.with_mean(blank.flat(0), sheets.mean @ fit.unknowns), LOOSE
-    )
+    null = solver.minimise(blank, sheets.with_mean(blank.flat(0), mean), LOOSE)
+    return sheets.kappa @ null.unknowns - mean[blank.geometry.piece], null.converged

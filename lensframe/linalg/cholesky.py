@@ -146,25 +146,34 @@ class Cholesky:
 
     def solve(self, columns: Floats) -> Floats:
         """A⁻¹ times a vector, or times each column."""
+        return self.backward(self.forward(columns))
+
+    def forward(self, columns: Floats) -> Floats:
+        """L⁻¹ times a vector or columns. The rows of the answer are in elimination order."""
         if columns.shape[1:] == (1,):  # vectors are indexed several times faster
-            return self.solve(columns[:, 0])[:, None]
+            return self.forward(columns[:, 0])[:, None]
         work = columns[self._order]
         for own, _, later, panel in self._panels:
             product, count = panel.dot(work[own]), panel.shape[1]
             work[own] = product[:count]
             work[later] += product[count:]
-        return self._backward(work)
+        return work
 
-    def colour(self, white: Floats) -> Floats:
-        """Columns of unit noise → draws with covariance A⁻¹."""
-        return self._backward(white.copy())
-
-    def _backward(self, work: Floats) -> Floats:
+    def backward(self, columns: Floats) -> Floats:
+        """L⁻ᵀ times what `forward` gives. It turns unit noise into draws with covariance A⁻¹."""
+        if columns.shape[1:] == (1,):
+            return self.backward(columns[:, 0])[:, None]
+        work = columns.copy()
         for own, members, _, panel in reversed(self._panels):
             work[own] = panel.T.dot(work[members])
         solution = np.empty_like(work)
         solution[self._order] = work
         return solution
+
+    @property
+    def log_determinant(self) -> float:
+        """ln det A."""
+        return -2 * sum(float(np.log(panel.diagonal()).sum()) for *_, panel in self._panels)
 
 
 def _add_lower(dense: Floats, update: Floats, runs: list[_Run]) -> None:

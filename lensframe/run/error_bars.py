@@ -1,5 +1,7 @@
 """Samples of the map, its signal-to-noise ratio and its null test."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -15,53 +17,77 @@ from lensframe.fit.strategy.stages import Solution
 from lensframe.run.config.settings import RunConfig, SolverOptions
 from lensframe.run.progress import Progress
 
-_MOST_NODES_BY_DEFAULT = 20_000
-
 
 @dataclass
 class ErrorBars:
-    """Arrays end in the geometry's nodes."""
+    """What a fit's errors add to its result. The two maps are at the geometry's nodes."""
 
-    samples: Floats | None = None
+    draws: Floats | None = None
+    """(samples, unknowns): joint draws of ψ and of every parameter."""
+    linear: bool = True
+    """Whether the draws are Gaussian, and so describe a lens to first order only."""
     significance: Floats | None = None
     b_mode: Floats | None = None
     facts: dict[str, Any] = field(default_factory=lambda: {"errors": None})
     warnings: list[str] = field(default_factory=list)
+    samples: Floats | None = None
 
 
 def error_bars(
     solution: Solution, config: RunConfig, executor: Executor, progress: Progress
 ) -> ErrorBars:
-    fit = solution.fit
-    geometry, sheets = fit.problem.geometry, fit.problem.sheets
-    method = config.errors
-    if method == "auto":
-        method = "laplace" if len(geometry.x) <= _MOST_NODES_BY_DEFAULT else "none"
-    found = ErrorBars()
+    """All that the config asks for. A failure here costs the errors, never the map."""
+    fit, method = solution.fit, "laplace" if config.errors == "auto" else config.errors
+    found = ErrorBars(linear=method == "laplace")
     solver = Solver(config.solver.tolerance, config.solver.max_steps)
     if method != "none":
         progress(f"Drawing errors ({method})")
         noise_rng, draw_rng = np.random.default_rng(config.seed).spawn(2)
-        if method == "laplace":
-            found.samples = uncertainty.laplace_draws(fit, solver, config.samples, draw_rng)
-        else:
-            found.samples = _refitted(fit, method, config, executor, progress, found.warnings)
-        # Errors that move the whole map at once: each sample gets a random multiple of them.
-        for mode in (uncertainty.smoothing_bias(fit, solver), solution.sheet_swing):
-            if mode is not None:
-                found.samples += np.outer(draw_rng.normal(size=len(found.samples)), mode)
-        found.facts["errors"] = {"method": method, "samples": len(found.samples)}
-        found.facts["effective_dof"] = uncertainty.degrees_of_freedom(fit, solver, noise_rng)
-        found.significance = uncertainty.significance(fit, solver, noise_rng)
+        with _survived("The map has no errors", found.warnings):
+            if method == "laplace":
+                draws = uncertainty.laplace_draws(fit, solver, config.samples, draw_rng)
+            else:
+                draws = _refitted(fit, method, config, executor, progress, found.warnings)
+            found.draws = _with_common_modes(draws, solution, solver, draw_rng)
+            found.samples = (fit.problem.sheets.kappa @ found.draws.T).T
+            found.facts["errors"] = {"method": method, "samples": len(draws)}
+        with _survived("The map has no S/N", found.warnings):
+            found.facts["effective_dof"] = uncertainty.degrees_of_freedom(fit, solver, noise_rng)
+            found.significance = uncertainty.significance(fit, solver, noise_rng)
 
     if method != "none" if config.b_mode is None else config.b_mode:
         progress("Fitting the B mode")
-        if (null := uncertainty.null_map(fit, solver)) is not None:
-            mean = (sheets.mean @ null.unknowns)[geometry.piece]
-            found.b_mode = sheets.kappa @ null.unknowns - mean
-            if not null.converged:
-                found.warnings.append("The fit of the B-mode map did not converge.")
+        with _survived("There is no B mode", found.warnings):
+            if (null := uncertainty.null_map(fit, solver)) is not None:
+                found.b_mode, converged = null
+                if not converged:
+                    found.warnings.append("The fit of the B-mode map did not converge.")
     return found
+
+
+@contextmanager
+def _survived(loss: str, warnings: list[str]) -> Iterator[None]:
+    """Any exception will do, since plugins and remote workers run inside."""
+    try:
+        yield
+    except Exception as error:
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        warnings.append(f"{loss}. {kind}{error}")
+
+
+def _with_common_modes(
+    draws: Floats, solution: Solution, solver: Solver, rng: np.random.Generator
+) -> Floats:
+    """Errors that move the whole map at once: each draw gets a random multiple of them."""
+    modes = [solution.sheet_swing]
+    # A zero-mean prior describes the field, so its posterior already holds what it smooths away.
+    if not solution.fit.problem.regularizer.zero_mean:
+        modes.insert(0, uncertainty.smoothing_bias(solution.fit, solver))
+    for mode in modes:
+        if mode is not None:
+            for draw, multiple in zip(draws, rng.normal(size=len(draws)), strict=True):
+                draw += multiple * mode
+    return draws
 
 
 def _refitted(
@@ -78,7 +104,7 @@ def _refitted(
     samples = [outcome.unwrap() for outcome in outcomes if outcome.ok]
     if errors := [outcome.error for outcome in outcomes if outcome.error is not None]:
         if len(samples) < 2:
-            raise InputError(f"No errors could be drawn by {method}. {errors[0]}")
+            raise InputError(f"None could be drawn by {method}. {errors[0]}")
         notes.append(f"{len(errors)} of {len(seeds)} samples failed and are left out: {errors[0]}")
     return np.array(samples)
 
@@ -97,4 +123,4 @@ def _member(fit: Fit, method: str, options: SolverOptions, seed: np.random.SeedS
     refit = uncertainty.refit(fit, links, Solver(options.tolerance, options.max_steps), LOOSE)
     if not refit.converged:
         raise InputError("A fit to the resampled data did not converge.")
-    return np.asarray(refit.problem.sheets.kappa @ refit.unknowns)
+    return refit.unknowns

@@ -13,6 +13,7 @@ from lensframe.errors import InputError
 from lensframe.executor import Executor
 from lensframe.fit.newton.solver import Solver
 from lensframe.fit.objective.problem import Problem
+from lensframe.fit.strategy.near_exact import may_hold_images
 from lensframe.fit.strategy.stages import Solution, solve
 from lensframe.results.measure.apertures import parse_aperture
 from lensframe.results.measure.measurements import measured
@@ -41,10 +42,16 @@ class Pipeline:
     def __init__(self, composition: Composition, progress: Progress) -> None:
         config = composition.config
         apertures = [parse_aperture(text) for text in config.apertures]
-        if config.leave_one_out and not any(term.needs_fine_grid for term in composition.terms):
+        if config.leave_one_out and not any(may_hold_images(term) for term in composition.terms):
             raise InputError("leave_one_out predicts multiple images. Give some with --images.")
         progress("Reading the data")
-        scene = build_scene(config, composition.terms, composition.geometry)
+        scene = build_scene(
+            config,
+            composition.terms,
+            composition.geometry,
+            composition.components,
+            composition.halo_profile,
+        )
         self.scene = replace(scene, warnings=(*scene.warnings, *composition.registry.broken))
         for aperture in apertures:
             aperture.check(scene.frame, config.distances)
@@ -68,8 +75,17 @@ class Pipeline:
                 f"It must be below {scene.pivot:.2f}."
             )
         regularizer.setup(scene.geometry)
-        problem = Problem.of(scene.geometry, scene.terms, regularizer, scene.pivot)
-        return solve(problem, scene.config.weight, mean, self.solver(progress))
+        problem = Problem.of(
+            scene.geometry,
+            scene.terms,
+            regularizer,
+            scene.pivot,
+            (),
+            scene.config.priors.edge_shear,
+        )
+        return solve(
+            problem, scene.config.weight, mean, self.solver(progress), scene.config.priors.sheet
+        )
 
     def finish(
         self, solution: Solution, executor: Executor, progress: Progress, config: dict[str, Any]

@@ -148,7 +148,7 @@ def test_the_priors_do_not_feel_a_free_sheet(free):
     problem, unknowns = posed(free, "entropy")
     silent = tuple(link.with_weights(0 * link.weights) for link in problem.links)
     linear = Linearisation(State(problem.replace(links=silent), unknowns))
-    swing = linear.swing.toarray()
+    swing = linear.sheet_modes.toarray()
     assert problem.sheets.mean @ swing == pytest.approx(np.eye(len(free)))
     assert abs(linear.gradient @ swing).max() < 1e-7
     assert abs(linear.apply(swing)).max() < 1e-8

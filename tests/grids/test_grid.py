@@ -6,6 +6,7 @@ from scipy import ndimage
 
 from lensframe import GridGeometry, InputError, LikelihoodTerm
 from lensframe.fit.objective.problem import Problem
+from lensframe.fit.strategy.smoothness import Smoothness
 from lensframe.grids.raster import Raster
 from lensframe.testing import grid_properties
 from lensframe.testing.specimens import Bump
@@ -93,9 +94,9 @@ def test_every_unknown_enters_kappa_and_pieces_share_none(geometry):
 
 @any_grid
 def test_kappa_and_the_edge_prior_leave_only_a_plane_free_in_each_piece(geometry):
-    problem = Problem.of(geometry, [Nothing().replace(x=geometry.x, y=geometry.y)], None)
+    problem = Problem.of(geometry, [Nothing().replace(x=geometry.x, y=geometry.y)], Smoothness())
     kappa = geometry.node_operator("kappa")
-    roots = np.linalg.eigvalsh((kappa.T @ kappa + problem.edge).toarray())
+    roots = np.linalg.eigvalsh((kappa.T @ kappa + problem.shear_prior).toarray())
     planes = 3 * (geometry.piece.max() + 1)
     assert abs(roots[:planes]).max() < 1e-13 * roots[-1]
     assert roots[planes] > 1e-11 * roots[-1]

@@ -41,7 +41,7 @@ def test_solutions_and_draws_agree_with_the_dense_inverse(shape, parameters, tie
     dissection = Dissection(matrix, x, y)
     assert sorted(dissection.order) == list(range(matrix.shape[0]))
     factor, identity = Cholesky(matrix, dissection), np.eye(matrix.shape[0])
-    inverse, root = np.linalg.inv(matrix.toarray()), factor.colour(identity)
+    inverse, root = np.linalg.inv(matrix.toarray()), factor.backward(identity)
     assert abs(factor.solve(identity) - inverse).max() < 1e-12
     assert abs(factor.solve(identity[5]) - inverse[5]).max() < 1e-12
     assert abs(root @ root.T - inverse).max() < 1e-12

@@ -3,46 +3,28 @@
 A site is one point of the term or, where the term couples points, one whole group.
 """
 
-from dataclasses import dataclass
-from typing import Self
+import math
 
 import numpy as np
 
 from lensframe.arrays import Floats, Integers
+from lensframe.contracts.parameter import shape_of
 from lensframe.contracts.term import LikelihoodTerm
 from lensframe.errors import InputError, suggest
+from lensframe.fit.objective.parameters import Parameters
 from lensframe.lens.quantities import QUANTITIES, Lensing
 from lensframe.linalg.differentiate import absolute_power, pointwise_derivatives
 
 
-@dataclass(frozen=True)
-class Parameters:
-    """Parameters in one vector, with their bounds and the precision of their priors."""
-
-    start: Floats
-    low: Floats
-    high: Floats
-    precision: Floats
-
-    @classmethod
-    def joined(cls, parts: list[Self]) -> Self:
-        columns = ("start", "low", "high", "precision")
-        return cls(*(np.concatenate([[], *(getattr(p, c) for p in parts)]) for c in columns))
-
-    def prior(self, values: Floats) -> float:
-        return float(self.precision @ (values - self.start) ** 2) / 2
-
-    def pinned(self, values: Floats, gradient: Floats) -> Floats:
-        """1 for those that a bound keeps from going downhill, otherwise 0."""
-        stuck = ((values <= self.low) & (gradient >= 0)) | ((values >= self.high) & (gradient <= 0))
-        return stuck.astype(float)
-
-
 class Likelihood:
+    """A term's −ln L by site, its derivatives, and the fit of its own parameters."""
+
     def __init__(self, term: LikelihoodTerm) -> None:
         check_declarations(term)
         self.term = term
-        self.names = (*term.quantities, *term.parameters)
+        self.lens_names = (*term.quantities, *term.functionals)
+        """The variables that the lens sets."""
+        self.names = (*self.lens_names, *term.parameters)
         points = np.arange(len(term.x))
         labels = points if term.groups is None else term.groups
         self.group: Integers = np.unique(labels, return_inverse=True)[1]
@@ -52,14 +34,13 @@ class Likelihood:
         self.seat: Integers = _seats(self.site) if term.coupled else 0 * points
         self.seats = int(self.seat.max()) + 1
 
-        parts: list[Parameters] = []
         self.slots: list[Integers] = []
+        """For each parameter, the place of each point's value in the term's vector."""
+        first = 0
         for own in term.parameters.values():
-            first = sum(len(part.start) for part in parts)
             self.slots.append(first + (0 * points if own.index is None else own.index))
-            columns = np.atleast_1d(own.start, own.low, own.high, own.sigma**-2.0)
-            parts.append(Parameters(*np.broadcast_arrays(*columns)))
-        self.parameters = Parameters.joined(parts)
+            first += math.prod(shape_of(own))
+        self.parameters = Parameters.of(term.parameters)
 
     def seated(self, values: Floats) -> Floats:
         """(names, points) → (variables, sites)."""
@@ -70,11 +51,13 @@ class Likelihood:
         return table.transpose(0, 2, 1).reshape(-1, self.group_count)
 
     def lensing(self, values: Floats) -> Lensing:
+        """The inverse of `seated`, by name."""
         if self.term.coupled:
             values = values.reshape(self.seats, -1, self.group_count)[self.seat, :, self.site].T
         return Lensing(dict(zip(self.names, values, strict=True)))
 
     def nll(self, values: Floats) -> Floats:
+        """−ln L at each site."""
         with np.errstate(all="ignore"):  # a trial step may leave the term's domain
             at_points = np.asarray(self.term.nll(self.lensing(values)))
         if at_points.shape != self.site.shape:
@@ -85,6 +68,7 @@ class Likelihood:
         return np.bincount(self.site, at_points).astype(float) if self.term.coupled else at_points
 
     def derivatives(self, values: Floats) -> tuple[Floats, Floats]:
+        """The term's own, or else numerical ones with the curvature made definite."""
         found = None if self.term.coupled else self.term.derivatives(self.lensing(values))
         gradient, curvature = found or pointwise_derivatives(self.nll, values)
         if not (np.isfinite(gradient.sum()) and np.isfinite(curvature.sum())):
@@ -141,6 +125,8 @@ def _seats(site: Integers) -> Integers:
 
 
 def check_declarations(term: LikelihoodTerm) -> None:
+    """Raise `InputError` if what the term set in its `setup` cannot be fitted."""
+
     def fault(text: str) -> InputError:
         return InputError(f"Term '{term.name}': {text}")
 
@@ -152,6 +138,10 @@ def check_declarations(term: LikelihoodTerm) -> None:
         raise fault("its positions and efficiencies must be finite.")
     if term.coupled and term.groups is None:
         raise fault("a coupled term must set `groups`.")
-    for name in term.quantities:
+    for name, functional in term.functionals.items():
+        shape = np.shape(functional.x)
+        if len(shape) != 2 or shape[0] != len(term.x) or np.shape(functional.y) != shape:
+            raise fault(f"x and y of functional '{name}' must have shape ({len(term.x)}, probes).")
+    for name in (*term.quantities, *(q for f in term.functionals.values() for q in f.weights)):
         if name not in QUANTITIES:
             raise fault(f"unknown quantity '{name}'. {suggest(name, QUANTITIES)}")

@@ -1,122 +1,162 @@
-"""The gradient and curvature of the problem at one state."""
+"""The gradient and curvature of the problem at one state. docs/linear-system.md derives them."""
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from lensframe.arrays import Floats, Sparse
-from lensframe.fit.objective.link import scaled_rows
+from lensframe.fit.objective.linear_term import LinearTerm
+from lensframe.fit.objective.prior_curvature import sparse_curvature
 from lensframe.fit.objective.problem import State
-from lensframe.lens.quantities import CURVATURES
+from lensframe.linalg.sparse import scaled_rows
+
+# Holds a parameter without a prior whose data are all held out.
+_LEAST_PRECISION = 1e-9
 
 
 class Linearisation:
-    """The priors act on the shape, whose change is `stretch · (step − swing @ mean @ step)`."""
+    """The quadratic model of the cost: the terms' `LinearTerm`s, and the priors.
 
-    def __init__(self, state: State, exact: bool = True) -> None:
-        """Unless `exact`, a static regularizer acts by its definite `curvature` alone."""
+    The priors act on the map's shape, that is, on the map moved to the working sheet. A step
+    changes the shape by `stretch · (step − sheet_modes @ mean @ step)`.
+    """
+
+    def __init__(
+        self, state: State, exact: bool = True, terms: Sequence[LinearTerm] | None = None
+    ) -> None:
+        """Unless `exact`, a static regularizer acts by its definite `curvature` alone.
+
+        `terms` are those of another linearisation at the same unknowns, under another prior.
+        """
         self.state = state
         self._responds = exact or state.regularizer is not state.problem.regularizer
-        problem, sheets = state.problem, state.problem.sheets
-        self.slopes: list[Floats] = []
-        self.curvatures: list[Floats] = []
-        for link, values in zip(problem.links, state.values, strict=True):
-            slope, curvature = link.likelihood.derivatives(values)
-            plain = bool(np.all(link.weights == 1))
-            self.slopes.append(slope if plain else slope * link.site_weights)
-            self.curvatures.append(curvature if plain else curvature * link.site_weights)
+        problem, sheets, unknowns = state.problem, state.problem.sheets, state.unknowns
+        if terms is None:
+            pairs = zip(problem.links, state.values, strict=True)
+            terms = [LinearTerm(link, unknowns, values) for link, values in pairs]
+        self.terms = list(terms)
 
         self.stretch = sheets.spread(state.scale)
-        self._swing_vector = (sheets.pivot * sheets.unit - state.unknowns) * sheets.spread(
+        """λ from the fitted sheet to the working one, for each unknown."""
+        self._sheet_mode = (sheets.pivot * sheets.unit - unknowns) * sheets.spread(
             state.scale / (sheets.pivot - problem.working_mean)
         )
-        pull = sheets.from_kappa @ (problem.strength * state.regularizer.gradient(state.kappa))
-        gradient = self._from_shape((pull + problem.edge @ state.relief)[:, None])[:, 0]
-        for link, slope in zip(problem.links, self.slopes, strict=True):
-            gradient += link.chain_rule(slope)
+        on_kappa = problem.strength * state.regularizer.gradient(state.kappa)
+        on_shape = sheets.from_kappa @ on_kappa + problem.shear_prior @ state.relief
+        gradient = self._from_shape(on_shape[:, None])[:, 0]
+        if problem.mean_precision.any():
+            gradient += sheets.mean.T @ (problem.mean_precision * (sheets.mean @ unknowns))
+        for term in self.terms:
+            gradient += term.gradient
 
-        own, parameters = state.unknowns[problem.psi_count :], problem.parameters
+        own, parameters = unknowns[problem.psi_count :], problem.parameters
         gradient[problem.psi_count :] += parameters.precision * (own - parameters.start)
         self.pinned = parameters.pinned(own, gradient[problem.psi_count :])
         """1 for the parameters that rest on a bound."""
         self.gradient: Floats = gradient
 
+    @property
+    def slopes(self) -> list[Floats]:
+        """Each term's derivatives by its own variables."""
+        return [term.slope for term in self.terms]
+
+    @property
+    def curvatures(self) -> list[Floats]:
+        """Each term's curvature in its own variables."""
+        return [term.curvature for term in self.terms]
+
     @cached_property
-    def swing(self) -> Sparse:
+    def sheet_modes(self) -> Sparse:
         """The mass-sheet transformation that raises each piece's mean by 1, as columns."""
-        return self.state.problem.sheets.by_piece(self._swing_vector)
+        return self.state.problem.sheets.by_piece(self._sheet_mode)
 
     def apply(self, steps: Floats, weights: Sequence[Floats] | None = None) -> Floats:
         """The change of the gradient along each column.
 
         `weights` holds a (sites, columns) array for each term, to reweight its data by column.
         """
-        problem = self.state.problem
+        problem, sheets = self.state.problem, self.state.problem.sheets
         shape_steps = self._to_shape(steps)
-        kappa_steps = problem.sheets.kappa @ shape_steps
+        kappa_steps = sheets.kappa @ shape_steps
         regularizer, kappa = self.state.regularizer, self.state.kappa
         response = regularizer.response(kappa, kappa_steps) if self._responds else None
         if response is None:
-            response = self.regularizer_curvature @ kappa_steps
-        pull = problem.sheets.from_kappa @ (problem.strength * response)
-        change = self._from_shape(pull + problem.edge @ shape_steps)
-        for index, link in enumerate(problem.links):
-            slopes = np.einsum("ijn,jnk->ink", self.curvatures[index], link.values(steps))
-            change += link.chain_rule(slopes if weights is None else slopes * weights[index])
-        change[problem.psi_count :] += (
-            problem.parameters.precision[:, None] * steps[problem.psi_count :]
-        )
+            response = self._curvature @ kappa_steps
+        on_shape = sheets.from_kappa @ (problem.strength * response)
+        change = self._from_shape(on_shape + problem.shear_prior @ shape_steps)
+        if problem.mean_precision.any():
+            change += sheets.mean.T @ (problem.mean_precision[:, None] * (sheets.mean @ steps))
+        for index, term in enumerate(self.terms):
+            change += term.curvature_product(steps, None if weights is None else weights[index])
+        own = slice(problem.psi_count, None)
+        change[own] += problem.parameters.precision[:, None] * steps[own]
         return change
 
     @cached_property
     def regularizer_curvature(self) -> Sparse:
-        return sparse.csr_array(self.state.regularizer.curvature(self.state.kappa))
+        """The regularizer's curvature in κ, or a sparse stand-in for it."""
+        state = self.state
+        if sparse.issparse(self._curvature):
+            return sparse.csr_array(self._curvature)
+        return sparse_curvature(state.regularizer, state.kappa, state.problem.geometry)
+
+    @property
+    def has_stand_in(self) -> bool:
+        """Whether `apply` may differ from the matrix that `Factor` inverts."""
+        kappa = self.state.kappa
+        responds = (
+            self._responds and self.state.regularizer.response(kappa, kappa[:, None]) is not None
+        )
+        return responds or not sparse.issparse(self._curvature)
 
     @property
     def information(self) -> float:
         """The data's summed curvature in one of κ, γ₁ and γ₂: a scale for what they can hold."""
-        total = 0.0
-        for link, curvature in zip(self.state.problem.links, self.curvatures, strict=True):
-            names = link.likelihood.names
-            local = [i for i in range(len(curvature)) if names[i % len(names)] in CURVATURES]
-            total += float(curvature[local, local].sum()) / len(CURVATURES)
-        return total
+        return sum(term.information for term in self.terms)
+
+    @property
+    def parameter_precision(self) -> Floats:
+        """For every unknown, the precision of its own prior: 0 for ψ."""
+        problem = self.state.problem
+        return np.r_[np.zeros(problem.psi_count), problem.parameters.precision + _LEAST_PRECISION]
 
     def sparse_matrix(self, ridge: Floats) -> Sparse:
-        """All of the curvature where the means stay, with a ridge on κ at the nodes."""
+        """The sparse part of the curvature where the means stay, with a ridge on κ at the nodes."""
         problem = self.state.problem
         kappa, squared = problem.sheets.kappa, self.state.scale**2
         stiffness = problem.strength * squared[problem.geometry.piece]
         on_kappa = scaled_rows(self.regularizer_curvature, stiffness) + sparse.diags_array(ridge)
-        # The small number holds a parameter whose data are all held out.
-        own = np.r_[np.zeros(problem.psi_count), problem.parameters.precision + 1e-9]
-        rest = scaled_rows(problem.edge, self.stretch**2) + sparse.diags_array(own)
-        pairs = [
-            link.matrix_factors(c) for link, c in zip(problem.links, self.curvatures, strict=True)
-        ]
+        own = self.parameter_precision
+        rest = scaled_rows(problem.shear_prior, self.stretch**2) + sparse.diags_array(own)
+        pairs = [pair for term in self.terms for pair in term.stand_in.factors]
         pairs += [(kappa, on_kappa @ kappa), (sparse.eye_array(len(own), format="csr"), rest)]
         # One product of stacked factors costs less than sums of sparse matrices.
         left, right = (sparse.vstack(side, format="csr") for side in zip(*pairs, strict=True))
         return left.T.tocsr() @ right
 
-    def prior_pull(self, steps: Floats) -> Floats:
+    def prior_product(self, steps: Floats) -> Floats:
         """The priors' share of `sparse_matrix`, times these columns."""
         problem = self.state.problem
         on_kappa = problem.strength * (self.regularizer_curvature @ (problem.sheets.kappa @ steps))
-        pulls = problem.sheets.from_kappa @ on_kappa + problem.edge @ steps
-        return np.asarray(pulls * self.stretch[:, None] ** 2)
+        product = problem.sheets.from_kappa @ on_kappa + problem.shear_prior @ steps
+        return np.asarray(product * self.stretch[:, None] ** 2)
+
+    @cached_property
+    def _curvature(self) -> Any:
+        return self.state.regularizer.curvature(self.state.kappa)
 
     def _to_shape(self, steps: Floats) -> Floats:
         problem = self.state.problem
         if problem.free_sheet.any():
-            steps = steps - self.swing @ (problem.sheets.mean @ steps)
+            steps = steps - self.sheet_modes @ (problem.sheets.mean @ steps)
         return steps * self.stretch[:, None]
 
-    def _from_shape(self, pulls: Floats) -> Floats:
+    def _from_shape(self, gradients: Floats) -> Floats:
         problem = self.state.problem
-        pulls = pulls * self.stretch[:, None]
+        gradients = gradients * self.stretch[:, None]
         if problem.free_sheet.any():
-            pulls -= problem.sheets.mean.T @ (self.swing.T @ pulls)
-        return pulls
+            gradients -= problem.sheets.mean.T @ (self.sheet_modes.T @ gradients)
+        return gradients

@@ -3,34 +3,41 @@
 import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
 from lensframe.arrays import Booleans, Floats, Sparse
+from lensframe.contracts.component import MassComponent
 from lensframe.contracts.geometry import Geometry
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.contracts.term import LikelihoodTerm
-from lensframe.fit.objective.likelihood import Likelihood, Parameters
-from lensframe.fit.objective.link import Link, widened
+from lensframe.fit.objective.components import Components
+from lensframe.fit.objective.likelihood import Likelihood
+from lensframe.fit.objective.link import Link
+from lensframe.fit.objective.parameters import Parameters
 from lensframe.fit.objective.sheet import Sheets
+from lensframe.linalg.sparse import widened
 
-# No penalty on κ sees the harmonic part of ψ. A prior holds it instead: along the boundary, γ
-# wanders by this much over one side of the field, and is not much larger than 1.
 EDGE_SHEAR_CHANGE = 0.3
+"""No penalty on κ sees the harmonic part of ψ, so a prior holds it: along the boundary, γ wanders
+by this much over one side of the field, and is not much larger than 1. That is a cluster's own
+shear, so the prior keeps the system definite and does little else."""
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The unknowns are ψ, followed by the parameters of the terms."""
+    """The unknowns are ψ, then the parameters of the terms, then those of the components."""
 
     geometry: Geometry
     links: tuple[Link, ...]
+    components: Components
     parameters: Parameters
     sheets: Sheets
-    edge: Sparse
-    """The curvature of the prior on the boundary's shear."""
+    edge_shear: float
+    """How far γ may wander along the boundary, where the regularizer does not say."""
     regularizer: Regularizer
     weight: float
     working_mean: float
@@ -45,22 +52,39 @@ class Problem:
         terms: Sequence[LikelihoodTerm],
         regularizer: Regularizer,
         pivot: float = 1.0,
+        components: Sequence[MassComponent] = (),
+        edge_shear: float = EDGE_SHEAR_CHANGE,
     ) -> Self:
+        """At weight 1, with every sheet held. `pivot` is the κ critical for a typical source."""
         likelihoods = [Likelihood(term) for term in terms]
-        parameters = Parameters.joined([each.parameters for each in likelihoods])
         first = len(geometry.psi_x)
+        parts = Components.of(components, first + sum(len(x.parameters.start) for x in likelihoods))
+        parameters = Parameters.joined([x.parameters for x in likelihoods] + [parts.parameters])
         size = first + len(parameters.start)
         links = []
         for likelihood in likelihoods:
-            links.append(Link(likelihood, geometry, first, size))
+            links.append(Link(likelihood, geometry, first, size, parts))
             first = links[-1].own.stop
         sheets = Sheets(geometry, pivot, size)
         held = np.zeros(sheets.count, bool)
-        edge = _edge_prior(geometry, size) / pivot**2
-        return cls(geometry, tuple(links), parameters, sheets, edge, regularizer, 1.0, 0.1, held)
+        return cls(
+            geometry, tuple(links), parts, parameters, sheets, edge_shear, regularizer, 1, 0.1, held
+        )
 
     def replace(self, **changes: Any) -> Self:
-        return dataclasses.replace(self, **changes)
+        """A copy with these fields changed, which shares the priors that stay the same."""
+        changed = dataclasses.replace(self, **changes)
+        if changed.regularizer is self.regularizer or not (
+            changed.regularizer.zero_mean or self.regularizer.zero_mean
+        ):
+            vars(changed)["_unit_shear_prior"] = self._unit_shear_prior
+        return changed
+
+    def varying(self, varied: Booleans) -> Self:
+        """With the data acting on these of the components' parameters only."""
+        components = self.components.varying(varied)
+        links = tuple(link.with_components(components) for link in self.links)
+        return self.replace(components=components, links=links)
 
     @property
     def psi_count(self) -> int:
@@ -69,8 +93,36 @@ class Problem:
 
     @property
     def strength(self) -> float:
-        """The factor of R beside the summed negative log-likelihood."""
+        """The factor of R beside the summed −ln L: ηN, or for a zero-mean prior its own units."""
+        if self.regularizer.zero_mean:
+            return self.weight / self.sheets.pivot**2
         return self.weight * max(link.term.count for link in self.links)
+
+    @cached_property
+    def shear_prior(self) -> Sparse:
+        """The precision, in the unknowns, of the prior that holds the harmonic part of ψ."""
+        prior, own = self._unit_shear_prior
+        return self.strength * prior if own else prior
+
+    @cached_property
+    def mean_precision(self) -> Floats:
+        """For each piece, the precision of its mean κ about 0. Only a zero-mean prior has one."""
+        if not self.regularizer.zero_mean:
+            return np.zeros(self.sheets.count)
+        ones = np.ones(len(self.geometry.x))
+        return self.strength * np.bincount(self.geometry.piece, self.regularizer.gradient(ones))
+
+    @cached_property
+    def _unit_shear_prior(self) -> tuple[Sparse, bool]:
+        """The matrix, and whether it is the regularizer's own."""
+        own = self.regularizer.shear_precision() if self.regularizer.zero_mean else None
+        precision = own
+        if own is None:
+            precision = _edge_precision(self.geometry, self.edge_shear) / self.sheets.pivot**2
+        size = len(self.sheets.unit)
+        one, two = (widened(self.geometry.node_operator(q), size) for q in ("gamma1", "gamma2"))
+        prior = (precision @ one).T.tocsr() @ one + (precision @ two).T.tocsr() @ two
+        return sparse.csr_array(prior), own is not None
 
     @property
     def constrained_sheets(self) -> Booleans:
@@ -91,6 +143,7 @@ class Problem:
         return unknowns
 
     def with_best_parameters(self, unknowns: Floats) -> Floats:
+        """The same lens, with every term's parameters refitted to it."""
         for link in self.links:
             unknowns = link.with_best_parameters(unknowns)
         return unknowns
@@ -101,13 +154,6 @@ class Problem:
         pairs = zip(self.links, terms, strict=True)
         links = tuple(link.with_term(term or link.term) for link, term in pairs)
         return self.replace(links=links) if any(terms) else None
-
-    def misfit(self, unknowns: Floats) -> float:
-        """The worst goodness of fit among the terms that must be fitted."""
-        strict = (link for link in self.links if link.term.must_fit)
-        return max(
-            (link.term.goodness_of_fit(link.lensing(unknowns)) for link in strict), default=0
-        )
 
     def shape_kappa(self, unknowns: Floats) -> Floats:
         """κ at the nodes, on the working sheet."""
@@ -135,10 +181,19 @@ class State:
         )
         # The sheet has no shear; taking it out first avoids its rounding error.
         self.relief = self.shape - problem.working_mean * problem.sheets.unit
-        priors = self.relief @ (problem.edge @ self.relief) / 2
+        """The shape less its sheet."""
+        priors = self.relief @ (problem.shear_prior @ self.relief) / 2
+        priors += problem.mean_precision @ (problem.sheets.mean @ unknowns) ** 2 / 2
         self.fixed_cost = (
             self.nll + priors + problem.parameters.prior(unknowns[problem.psi_count :])
         )
+
+    @property
+    def cost(self) -> float:
+        """The whole of it, under a prior that does not move."""
+        if not np.isfinite(self.fixed_cost):
+            return np.inf
+        return float(self.fixed_cost + self.problem.strength * self.regularizer.value(self.kappa))
 
     def rise_to(self, other: "State") -> float:
         """The change in cost. A moving prior has no one value, so its gradient is integrated."""
@@ -154,12 +209,10 @@ class State:
         return float(other.fixed_cost - self.fixed_cost + self.problem.strength * change)
 
 
-def _edge_prior(geometry: Geometry, size: int) -> Sparse:
+def _edge_precision(geometry: Geometry, change: float) -> Sparse:
+    """Of each component of γ at the nodes: a random walk along the boundary."""
     along = geometry.edge_differences()
     on_edge = np.zeros(len(geometry.x))
     on_edge[sparse.csr_array(along).indices] = 1
-    side = np.sqrt(geometry.area.sum())
-    precision = side / EDGE_SHEAR_CHANGE**2 * (along.T @ along)
-    precision = sparse.csr_array(precision + sparse.diags_array(on_edge / on_edge.sum()))
-    one, two = (widened(geometry.node_operator(name), size) for name in ("gamma1", "gamma2"))
-    return sparse.csr_array((precision @ one).T.tocsr() @ one + (precision @ two).T.tocsr() @ two)
+    precision = np.sqrt(geometry.area.sum()) / change**2 * (along.T @ along)
+    return sparse.csr_array(precision + sparse.diags_array(on_edge / on_edge.sum()))

@@ -5,9 +5,10 @@ from scipy import sparse
 
 from lensframe.arrays import Floats, Sparse
 from lensframe.contracts.geometry import Geometry
-from lensframe.fit.objective.link import widened
+from lensframe.linalg.sparse import widened
 
 EMPTIEST_FRACTION = 0.05
+"""A convention: low enough to stand for empty sky, high enough not to be one noisy node."""
 
 
 class Sheets:
@@ -22,7 +23,8 @@ class Sheets:
         self._psi_count = len(geometry.psi_x)
         self.unit: Floats = np.zeros(size)
         """The unknowns of a sheet with κ = 1."""
-        x, y = geometry.psi_x, geometry.psi_y
+        # About the grid's own middle: far from the origin, rounding would swamp its differences.
+        x, y = (axis - (axis.min() + axis.max()) / 2 for axis in (geometry.psi_x, geometry.psi_y))
         self.unit[: self._psi_count] = (x**2 + y**2) / 2
         fraction = geometry.area / np.bincount(geometry.piece, geometry.area)[geometry.piece]
         average = sparse.csr_array((fraction, (geometry.piece, np.arange(len(fraction)))))
@@ -45,10 +47,12 @@ class Sheets:
         return np.asarray((self.pivot - mean) / (self.pivot - self.mean @ unknowns))
 
     def transformed(self, unknowns: Floats, scale: Floats) -> Floats:
+        """The unknowns under the transformation, with one λ for each piece."""
         factor = self.spread(scale)
         return factor * unknowns + (1 - factor) * self.pivot * self.unit
 
     def with_mean(self, unknowns: Floats, mean: float | Floats) -> Floats:
+        """The same shape on the sheet that gives each piece this mean κ."""
         return self.transformed(unknowns, self.scale_to(unknowns, mean))
 
     def emptiest(self, unknowns: Floats) -> Floats:
@@ -65,6 +69,7 @@ class Sheets:
 
 
 def low_level(kappa: Floats, area: Floats) -> float:
+    """The κ below which `EMPTIEST_FRACTION` of the area lies."""
     order = np.argsort(kappa)
     below = np.cumsum(area[order]) - area[order] / 2
     return float(np.interp(EMPTIEST_FRACTION * area.sum(), below, kappa[order]))
