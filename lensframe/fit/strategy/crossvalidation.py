@@ -78,7 +78,7 @@ def held_out_losses(fit: Fit, solver: Solver) -> Floats:
         sites = np.arange(len(likelihood.site_group))
         lens = likelihood.lensing(link.values(refits)[:, sites, fold[likelihood.site_group]])
         if link.term.parameters:  # those of a held-out group are free again
-            quantities = np.array([lens[name] for name in link.term.quantities])
+            quantities = np.array([lens[name] for name in likelihood.lens_names])
             best = likelihood.best_parameters(quantities, fit.unknowns[link.own])
             lens = likelihood.lensing(likelihood.with_parameters(quantities, best))
         rise = link.term.nll(lens) - fitted
@@ -102,9 +102,9 @@ def _steps_by_shared_factor(fit: Fit, held: list[Booleans], solver: Solver) -> F
     linear = Linearisation(State(fit.problem, fit.unknowns))
     descents = np.repeat(-linear.gradient[:, None], held[0].shape[1], axis=1)
     kept = []
-    for link, groups, slope in zip(fit.problem.links, held, linear.slopes, strict=True):
-        sites = groups[link.likelihood.site_group]
-        descents += link.chain_rule(slope[:, :, None] * sites)
+    for term, groups in zip(linear.terms, held, strict=True):
+        sites = groups[term.link.likelihood.site_group]
+        descents += term.gradient_of(sites)
         kept.append(1.0 - sites)
     return solver.respond(linear, descents, kept)
 

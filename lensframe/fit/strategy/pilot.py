@@ -1,10 +1,12 @@
 """A quick, smooth first map. It gives the start, the working sheet and a first weight."""
 
+from typing import Self
+
 import numpy as np
 
 from lensframe.arrays import Floats
 from lensframe.contracts.regularizer import Regularizer
-from lensframe.fit.newton.solver import Solver, feasible
+from lensframe.fit.newton.solver import Fit, Solver, feasible
 from lensframe.fit.objective.problem import Problem
 from lensframe.fit.strategy.near_exact import misfit
 from lensframe.fit.strategy.smoothness import smoothly
@@ -30,23 +32,25 @@ class Pilot:
     """
 
     def __init__(self, problem: Problem, solver: Solver, mean: float | None = None) -> None:
+        unknowns = _smooth_map(problem, solver, _ROUGH)
+        self._measure(problem, unknowns)
+        natural = problem.sheets.natural_mean(unknowns)
+        self.unknowns = problem.sheets.with_mean(unknowns, natural if mean is None else mean)
+
+    @classmethod
+    def of_fit(cls, fit: Fit) -> Self:
+        """With a finished fit in the pilot map's place, on the sheet that it has."""
+        pilot = cls.__new__(cls)
+        pilot._measure(fit.problem, fit.unknowns)
+        pilot.unknowns = fit.unknowns
+        return pilot
+
+    def _measure(self, problem: Problem, unknowns: Floats) -> None:
         sheets = problem.sheets
-        start = _START_MEAN * sheets.pivot
-        self._plain = plain = smoothly(problem, start)
-        unknowns = plain.flat(start)
-        natural: Floats = np.zeros(sheets.count)
-        # Softened terms that must be fitted show the lens's full depth only as they tighten.
-        stage: Problem | None = plain
-        while stage is not None:
-            fit = solver.minimise(
-                stage, stage.with_best_parameters(unknowns), _ROUGH / solver.tolerance
-            )
-            unknowns, before, natural = fit.unknowns, natural, sheets.natural_mean(fit.unknowns)
-            settled = misfit(stage, unknowns) == 0 or natural.max() < _SETTLED * before.max()
-            stage = None if settled else stage.tightened(unknowns)
-        self.depth = max(float(natural.max()), 0.0) + _LEAST_DEPTH * sheets.pivot
+        self._plain = smoothly(problem, _START_MEAN * sheets.pivot)
+        depth = max(float(sheets.natural_mean(unknowns).max()), 0.0)
+        self.depth = depth + _LEAST_DEPTH * sheets.pivot
         """How far the emptiest part lies below the mean, when it is itself at κ = 0."""
-        self.unknowns = sheets.with_mean(fit.unknowns, natural if mean is None else mean)
 
     def pose(
         self, problem: Problem, regularizer: Regularizer, weight: float | None = None
@@ -69,3 +73,18 @@ class Pilot:
         return problem.replace(
             weight=float(wanted / curvature / problem.strength) if curvature > 0 else 1.0
         )
+
+
+def _smooth_map(problem: Problem, solver: Solver, tolerance: float) -> Floats:
+    """Softened near-exact terms show the lens's full depth only as they tighten."""
+    sheets = problem.sheets
+    start = _START_MEAN * sheets.pivot
+    unknowns, depth = problem.flat(start), 0.0
+    stage: Problem | None = smoothly(problem, start)
+    while stage is not None:
+        slack = tolerance / solver.tolerance
+        unknowns = solver.minimise(stage, stage.with_best_parameters(unknowns), slack).unknowns
+        before, depth = depth, sheets.natural_mean(unknowns).max()
+        settled = misfit(stage, unknowns) == 0 or depth < _SETTLED * before
+        stage = None if settled else stage.tightened(unknowns)
+    return unknowns

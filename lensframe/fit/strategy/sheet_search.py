@@ -31,7 +31,7 @@ _SLACK = 10.0
 def search_sheet(
     fit: Fit, pieces: Booleans, solver: Solver, prior: float = SHEET_PRIOR
 ) -> tuple[Fit, Floats]:
-    """A loose fit on the best sheet, and the change of κ under one standard error of it.
+    """A loose fit on the best sheet, and how one standard error of it changes the unknowns.
 
     It scans the mean κ of these pieces upwards, under a Gaussian prior of width `prior`.
     """
@@ -60,7 +60,7 @@ def search_sheet(
 
     best, error = minimum_of_scan(np.array(costs))
     below = min(int(best), len(fits) - 2)
-    swing = error * (sheets.kappa @ (fits[below + 1].unknowns - fits[below].unknowns))
+    swing = error * (fits[below + 1].unknowns - fits[below].unknowns)
     return on_trial(fits[round(best)], best), swing
 
 

@@ -36,6 +36,6 @@ def smoothly(problem: Problem, mean: float) -> Problem:
     """The same data under this prior, with every sheet held."""
     prior = Smoothness()
     prior.setup(problem.geometry)
-    weight = STIFFNESS / problem.sheets.pivot**2 * problem.weight / problem.strength
     held = np.zeros(problem.sheets.count, bool)
-    return problem.replace(regularizer=prior, weight=weight, working_mean=mean, free_sheet=held)
+    problem = problem.replace(regularizer=prior, weight=1.0, working_mean=mean, free_sheet=held)
+    return problem.replace(weight=STIFFNESS / problem.sheets.pivot**2 / problem.strength)

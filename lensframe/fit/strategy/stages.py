@@ -1,8 +1,8 @@
 """One whole fit of the grid, as a list of stages. `docs/method.md` gives the method."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -44,9 +44,14 @@ class Solution:
     fitted_sheets: Booleans
     """For each piece, whether data fix its sheet."""
     sheet_swing: Floats | None
-    """Where a search chose the sheet: the change of κ under its error."""
+    """Where a search chose the sheet: the change of the unknowns under its error."""
     unconstrained: Booleans | None = None
     """True at the nodes where no data constrain the map. None if there is nothing to mark."""
+    modelled: bool = False
+    """Whether mass components and a field of zero mean set the sheet."""
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    """Entries for the top level of the summary."""
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -102,6 +107,23 @@ def solve(
         draft = stage(draft, task)
     fitted = fitted_sheets(problem, mean_kappa)
     return Solution(draft.fit, draft.search, np.array(solver.history), fitted, draft.sheet_swing)
+
+
+def solve_from(fit: Fit, regularizer: Regularizer, weight: Weight, solver: Solver) -> Solution:
+    """Refit under another regularizer, which is set up. The grid's mean κ stays where it is.
+
+    The fit's terms must be final. Its mass components, if it has any, are refitted too.
+    """
+    problem = fit.problem.replace(free_sheet=np.zeros(fit.problem.sheets.count, bool))
+    weight = weight if regularizer.weight is None else regularizer.weight
+    pilot = Pilot.of_fit(fit)
+    regularizer = informed(regularizer, problem, pilot.unknowns)
+    task = Task(regularizer, weight, None, SHEET_PRIOR, pilot, solver)
+    draft = first_draft(problem, task)
+    solver.forget()
+    for stage in (tighten_terms, choose_weight, converge):
+        draft = stage(draft, task)
+    return Solution(draft.fit, draft.search, np.array(solver.history), problem.free_sheet, None)
 
 
 def strategy_for(problem: Problem) -> tuple[Stage, ...]:

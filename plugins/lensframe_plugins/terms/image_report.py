@@ -77,4 +77,4 @@ def describe_images(
             "The fitted redshift rests on a bound for these systems: "
             f"{', '.join(dict.fromkeys(system[at_bound]))}."
         )
-    return Report(figures, headlines, tables, tuple(warnings))
+    return Report(figures, headlines, tables, tuple(warnings), roles={"images": "images"})

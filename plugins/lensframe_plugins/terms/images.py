@@ -1,6 +1,7 @@
 """Strong lensing: the images of one source map back to one place."""
 
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -22,12 +23,7 @@ from lensframe import (
 from lensframe.arrays import Complexes, Floats
 from lensframe_plugins.terms.image_report import describe_images
 
-_SIGMA = 0.1
-"""In arcsec: about how well a space telescope locates an image."""
-_SIGMA_WITH_COMPONENTS = 0.2
-"""Mass along the line of sight moves real images by more. On MACS J0416, a model with halos and
-members predicted unseen images better with this error than with a smaller one."""
-# The rest are set by hand.
+# These are set by hand.
 _FIRST_TOLERANCE = 0.1
 """In the source plane, as a fraction of the images' extent."""
 _TIGHTENING = 2.5
@@ -42,9 +38,9 @@ class Images(LikelihoodTerm):
     class Config(Options):
         catalog: CatalogOptions
         """The images: a Lenstool file, an x y z list with blank lines, or a table."""
-        sigma: Arcsec | None = None
+        sigma: Arcsec = 0.1
         """The positional error along each axis in arcsec, for images without their own.
-        Default: 0.1, or 0.2 with halos or other components."""
+        Beside halos or other components the default is 0.2."""
         z_low: float | None = Field(None, gt=0)
         """The lowest redshift for a system that has none. Default: z_lens + 0.2."""
         z_high: float = Field(12.0, gt=0, le=30)
@@ -56,6 +52,9 @@ class Images(LikelihoodTerm):
     quantities = ("alpha1", "alpha2", "kappa", "gamma1", "gamma2")
     needs_fine_grid = True
     must_fit = True
+    # Mass along the line of sight moves real images by more than 0.1 arcsec. On MACS J0416, halos
+    # and members predicted unseen images better with this error than with a smaller one.
+    defaults_with_components = MappingProxyType({"sigma": 0.2})
 
     @property
     def fixes_sheet(self) -> bool:
@@ -69,9 +68,8 @@ class Images(LikelihoodTerm):
         self.x, self.y = catalog.x, catalog.y
         _, first, self.groups = np.unique(catalog["system"], return_index=True, return_inverse=True)
         self._systems = catalog["system"][first]
-        usual = self.config.sigma or (_SIGMA_WITH_COMPONENTS if context.has_components else _SIGMA)
         sigma = catalog.get("sigma")
-        self._sigma = np.full(len(catalog), usual) if sigma is None else sigma
+        self._sigma = np.full(len(catalog), self.config.sigma) if sigma is None else sigma
         self._distances = context.distances
         origin = np.zeros(len(first))
         self.parameters = {
