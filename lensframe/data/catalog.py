@@ -29,6 +29,10 @@ class Catalog:
     """Arcsec per unit of the file's x and y; None where the file is tied to the sky."""
     columns: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """For each role, the file's `column` that filled it, with its `unit` and `convention`."""
+    cuts: tuple[str, ...] = ()
+    """Those reasons in `dropped` that are the user's own choice, and no fault of the data."""
+    positions_in_doubt: bool = False
+    """Whether a warning questions the unit of the positions."""
 
     def __len__(self) -> int:
         return len(self.x)

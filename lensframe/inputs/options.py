@@ -23,6 +23,7 @@ class Range(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Self:
+        """From COLUMN:LOW:HIGH, where an empty bound is open."""
         try:
             column, low, high = (part.strip() for part in text.rsplit(":", 2))
             cut = cls(column, float(low or -math.inf), float(high or math.inf))
@@ -45,14 +46,21 @@ def _number_or_name(given: Any) -> Any:
     return number
 
 
+def _one_or_two(given: Any) -> Any:
+    given = comma_list(given)
+    parts = list(given) if isinstance(given, list | tuple) else [given]
+    return None if given is None else parts * 2 if len(parts) == 1 else parts
+
+
 _Calibration: TypeAlias = Annotated[float | str, BeforeValidator(_number_or_name)]
+_Pair: TypeAlias = tuple[_Calibration, _Calibration]
 
 
 class CatalogOptions(Options):
     """A table of galaxies or images, and the conventions that it follows."""
 
     file: Source | None = None
-    """The table: FITS, CSV, whitespace, ECSV, VOTable, Lenstool, Parquet or HDF5."""
+    """The table: FITS, CSV, whitespace, ECSV, VOTable, LaTeX, Lenstool, Parquet or HDF5."""
     format: Literal["lenstool"] | None = None
     """Read `id x y a b theta z mag` from a file that has no #REFERENCE line."""
     hdu: Hdu = None
@@ -61,25 +69,38 @@ class CatalogOptions(Options):
     """The decimal mark of a text file, where its numbers leave that open."""
     columns: dict[str, str] = Field(default_factory=dict)
     """The column for each role, by name or by number from 1; `none` ignores a role."""
-    ra_unit: Literal["deg", "hour"] | None = None
-    """The unit of RA. Default: the file's own, else degrees (hours if sexagesimal)."""
+    ra_unit: Literal["deg", "hour", "rad"] | None = None
+    """The unit of RA; `rad` holds for Dec too. Default: the file's own, else degrees."""
     xy_unit: Arcsec | None = None
     """The angle of one unit of x and y, in arcsec. Default: the file's own, else 1."""
-    ellipticity: Literal["epsilon", "chi"] = "epsilon"
-    """What e1 and e2 hold: epsilon, (a − b)/(a + b), or chi, (a² − b²)/(a² + b²)."""
+    theta_unit: Literal["deg", "rad"] | None = None
+    """The unit of the position angle theta. Default: the file's own, else by its range."""
+    ellipticity: Literal["auto", "epsilon", "chi", "distortion"] = "auto"
+    """What e1 and e2 hold: epsilon, (a − b)/(a + b); chi, (a² − b²)/(a² + b²); or distortion,
+    a noisy chi that is divided by twice the responsivity. `auto`: the format's, else epsilon."""
     flip_e1: bool = False
     """Negate e1. Unflipped, e1 > 0 lies along x (east to west)."""
     flip_e2: bool = False
     """Negate e2. Unflipped, e2 > 0 lies between +x (west) and +y (north)."""
     ranges: tuple[str, ...] = ()
     """Cuts as COLUMN:LOW:HIGH in the file's units; an empty bound is open."""
+    where: str | None = None
+    """A cut as one expression, such as `detect_isPrimary and MASK & 28668 == 0`."""
+    response: Annotated[_Pair | None, BeforeValidator(_one_or_two)] = None
+    """The shear response that divides e1 and e2: one or two numbers, or columns whose weighted
+    means are used, or metadetection's column of steps, from which it is measured."""
+    selection_response: float = Field(0.0, gt=-0.5, lt=0.5)
+    """Metacalibration's selection response, which is added to `response`."""
+    responsivity: float | None = Field(None, gt=0.5, le=1)
+    """1 − e_rms² of distortions. Default: from the column e_rms, else from their scatter."""
     multiplicative: _Calibration = 0.0
     """The shear bias m in (e − c)/(1 + m): a number, or a column whose weighted mean is used."""
-    additive: Annotated[tuple[_Calibration, _Calibration], BeforeValidator(comma_list)] = (
-        0.0,
-        0.0,
-    )
+    additive: Annotated[_Pair, BeforeValidator(comma_list)] = (0.0, 0.0)
     """The shear bias c1, c2 in (e − c)/(1 + m), in the file's own signs: numbers or columns."""
+    z_grid: Annotated[tuple[float, ...] | None, BeforeValidator(comma_list)] = None
+    """The redshifts of the role pz: FIRST,LAST of an even grid, every point, or the bins' edges."""
+    quantile_levels: Annotated[tuple[float, ...] | None, BeforeValidator(comma_list)] = None
+    """The probabilities of the role z_quantiles, like 0.16,0.5,0.84. Default: evenly spaced."""
 
     @field_validator("columns", mode="before")
     @classmethod

@@ -136,7 +136,7 @@ def test_names(load):
     assert "weight" not in load(table, columns="weight=none")
     assert "z" not in load(plane(r=one, i=one, z=23 * one))
     for given, more, message in [
-        ({}, {"z_spec": one}, "several columns could be z"),
+        ({}, {"z_spec": 2 * one}, "several columns could be z"),
         ({}, {"z": 23 * one}, "no redshift"),
         ({"columns": "weight=wieght"}, {}, "no column 'wieght'"),
         ({"columns": "e1=e1,e2=e1"}, {}, "both e1 and e2"),
@@ -207,7 +207,9 @@ def test_frames(load):
 )
 def test_public_catalogues(data, load, file, given, count, roles):
     catalog = load(data / file, optional=("weight", "z", "sigma", "size"), **given)
-    assert (len(catalog), catalog.warnings) == (count, ())
+    assert len(catalog) == count
+    # Abell 2744's moments converged on one galaxy from several detections.
+    assert ["near-duplicates" in text for text in catalog.warnings] == [True] * ("a2744" in file)
     assert set(catalog.values) == {"e1", "e2"} | roles
 
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from lensframe.arrays import Booleans, Floats, Integers
 from lensframe.errors import InputError
-from lensframe.inputs.options import Range
+from lensframe.inputs.catalogs.where import rows_where
+from lensframe.inputs.options import CatalogOptions, Range
 from lensframe.inputs.tables.raw import RawTable
 from lensframe.inputs.tables.roles import Roles
 
@@ -42,9 +43,11 @@ class Sieve:
         self.raw, self.strict = raw, strict
         self.keep = np.ones(len(raw), bool)
         self.dropped: dict[str, int] = {}
+        self.cuts: list[str] = []
         self.faulty = 0
 
     def drop(self, bad: Booleans, reason: str, fault: bool = True) -> None:
+        """Leave these rows out. A user's cut is no fault."""
         bad = bad & self.keep
         if not (count := int(bad.sum())):
             return
@@ -54,10 +57,11 @@ class Sieve:
         self.keep &= ~bad
         self.dropped[reason] = self.dropped.get(reason, 0) + count
         self.faulty += count * fault
+        self.cuts += [] if fault else [reason]
 
-    def cut(self, ranges: tuple[str, ...], roles: Roles) -> None:
-        """Apply the user's ranges. Each names a column, or else a role."""
-        for text in ranges:
+    def cut(self, options: CatalogOptions, roles: Roles) -> None:
+        """Apply the user's ranges and expression. They name columns, or else roles."""
+        for text in options.ranges:
             name, low, high = Range.parse(text)
             column = self.raw.find(name) or roles.find(name)
             column = column or self.raw.column(name, f"--range {text}")
@@ -66,8 +70,12 @@ class Sieve:
                 # So that a bound of 0.1 includes the 0.1 of a single-precision file.
                 low, high = (float(np.float32(np.clip(b, -3e38, 3e38))) for b in (low, high))
             self.drop(~((values >= low) & (values <= high)), f"outside {text}", fault=False)
+        if options.where and options.where.strip():
+            failed = ~rows_where(options.where, roles)
+            self.drop(failed, f"outside the cut: {options.where}", fault=False)
 
     def drop_missing(self, role: str, values: Floats) -> None:
+        """Leave out the rows without a finite value."""
         self.drop(~np.isfinite(values), f"{_MISSING} in {role}")
 
     def drop_sentinels(self, role: str, values: Floats, always: bool = False) -> None:
@@ -95,15 +103,17 @@ class Sieve:
         """The indices of the rows that are left."""
         if not self.keep.any():
             raise InputError(
-                f"{self.raw.name}: no usable row is left ({self.summary()}). Check the ranges "
+                f"{self.raw.name}: no usable row is left ({self.summary()}). Check the cuts "
                 "and --columns; ROLE=none ignores an optional column."
             )
         return np.flatnonzero(self.keep)
 
     def summary(self) -> str:
+        """The count of dropped rows under each reason."""
         return "; ".join(f"{reason}: {count}" for reason, count in self.dropped.items())
 
     def warnings(self) -> list[str]:
+        """A warning if faults have cost more rows than are left."""
         if self.faulty <= self.keep.sum():
             return []
         return [

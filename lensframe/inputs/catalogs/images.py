@@ -15,6 +15,7 @@ from lensframe.errors import InputError
 from lensframe.frame import Frame
 from lensframe.inputs.catalogs.cleaning import Sieve, known_redshifts
 from lensframe.inputs.catalogs.positions import Positions
+from lensframe.inputs.catalogs.reading import Reading
 from lensframe.inputs.options import CatalogOptions
 from lensframe.inputs.tables.lenstool import FEWEST_COLUMNS, as_lenstool, guess_positions
 from lensframe.inputs.tables.raw import Column, RawTable
@@ -33,19 +34,24 @@ def read_images(
     options: CatalogOptions,
     frame: Frame | None = None,
     center: tuple[float, float] | None = None,
+    optional: Sequence[str] = (),
 ) -> Catalog:
     """Images with the roles system, image, z and perhaps sigma, grouped by system in file order."""
     raw = read_table(source, options)
     if not raw.has_header and not {"x", "ra"} & set(options.columns):
         raw = _name_columns(raw, options)
-    roles, sieve = Roles(raw, options.columns), Sieve(raw, strict=True)
-    positions = Positions.read(roles, options)
-    sieve.cut(options.ranges, roles)
+    reading = Reading(Roles(raw, options.columns), options, strict=True)
+    roles, sieve = reading.roles, reading.sieve
+    positions = Positions.read(reading)
+    sieve.cut(options, roles)
     positions.screen(sieve)
     system, image = _identify(roles, sieve)
     values: dict[str, NDArray[Any]] = {"system": system, "image": image}
     if (column := roles.find("sigma")) is not None:
         values["sigma"] = _read_sigma(column, sieve)
+    for role in optional:
+        if (column := roles.find(role)) is not None:
+            values[role] = raw.numbers(column)
 
     rows = sieve.survivors()
     _, first_seen, members = np.unique(system[rows], return_index=True, return_inverse=True)
@@ -53,19 +59,9 @@ def read_images(
     values = {role: column[rows] for role, column in values.items()}
     _check_systems(raw, rows, values["system"], values["image"])
     values["z"] = _system_redshifts(roles, rows, values["system"])
-    x, y, _, frame, notes = positions.place(rows, frame, center)
+    x, y, _, frame = positions.place(rows, frame, center)
     _check_distinct_places(raw, rows, values["system"], x, y)
-    return Catalog(
-        x,
-        y,
-        frame,
-        raw.name,
-        rows + 1,
-        values,
-        dropped=sieve.dropped,
-        warnings=(*raw.warnings, *notes),
-        xy_unit=positions.xy_unit,
-    )
+    return reading.catalog(x, y, frame, rows, values, positions.xy_unit)
 
 
 def system_of(image_id: str) -> str:

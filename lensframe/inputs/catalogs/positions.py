@@ -9,15 +9,17 @@ from lensframe.arrays import Floats, Integers
 from lensframe.errors import InputError
 from lensframe.frame import ARCSEC_PER_RADIAN, Frame
 from lensframe.inputs.catalogs.cleaning import Sieve
+from lensframe.inputs.catalogs.reading import Reading
 from lensframe.inputs.limits import WIDEST_RADIUS_DEGREES
-from lensframe.inputs.options import CatalogOptions
 from lensframe.inputs.tables.lenstool import offsets_to_sky
 from lensframe.inputs.tables.raw import Column, RawTable
-from lensframe.inputs.tables.roles import Roles
 from lensframe.inputs.units import ARCSEC_IN, PIXEL
 
 _MOST_STRAYS = 50
 """More distinct positions than this, or than 5% of the rows, are a second field."""
+IMPOSSIBLE_DENSITY = 2000.0
+"""Per arcmin²: several times the densest shape catalogues, yet below the 3283 that one galaxy
+per arcmin² gives when radians are read as degrees."""
 
 
 class Placed(NamedTuple):
@@ -27,28 +29,29 @@ class Placed(NamedTuple):
     y: Floats
     turn: Floats | None
     frame: Frame
-    warnings: list[str]
 
 
 @dataclass(frozen=True, eq=False)
 class Positions:
     """Two coordinates in the file's own units, and the arcsec that a unit of each stands for."""
 
-    raw: RawTable
+    reading: Reading
     columns: tuple[Column, Column]
     first: Floats
     second: Floats
     scales: tuple[float, float]
     on_sky: bool
     may_be_hours: bool
-    warnings: tuple[str, ...]
+    may_be_radians: bool
 
     @classmethod
-    def read(cls, roles: Roles, options: CatalogOptions) -> Self:
-        raw, found = roles.raw, roles.positions()
-        roles.check_distinct(found)
+    def read(cls, reading: Reading) -> Self:
+        """RA and Dec, or else x and y."""
+        raw, options, notes = reading.raw, reading.options, reading.warnings
+        found = reading.roles.positions()
+        reading.roles.check_distinct(found)
         one, other = found.values()
-        notes: list[str] = []
+        unlabelled = False
         if "x" in found:
             first, second = raw.numbers(one), raw.numbers(other)
             scales = [
@@ -59,14 +62,23 @@ class Positions:
             given = ARCSEC_IN[options.ra_unit] if options.ra_unit else None
             default = ARCSEC_IN["deg" if mark is None else "hour"]
             labelled = replace(one, declared_unit=mark) if mark else one
+            ra_scale = _scale(raw, labelled, given, default, "--ra-unit", notes)
+            # Nobody writes RA in radians beside Dec in degrees.
+            default = ra_scale if ra_scale == ARCSEC_IN["rad"] else ARCSEC_IN["deg"]
+            given = given if options.ra_unit == "rad" else None
             scales = [
-                _scale(raw, labelled, given, default, "--ra-unit", notes),
-                _scale(raw, other, None, ARCSEC_IN["deg"], "", notes),
+                ra_scale,
+                _scale(raw, other, given, default, "--ra-unit" if given else "", notes),
             ]
+            unlabelled = mark is None and not (one.unit or other.unit or raw.is_lenstool)
         on_sky = "ra" in found
         doubt = on_sky and options.ra_unit is None and scales[0] == ARCSEC_IN["deg"]
         pair = (scales[0], scales[1])
-        return cls(raw, (one, other), first, second, pair, on_sky, doubt, tuple(notes))
+        return cls(reading, (one, other), first, second, pair, on_sky, doubt, doubt and unlabelled)
+
+    @property
+    def raw(self) -> RawTable:
+        return self.reading.raw
 
     @property
     def xy_unit(self) -> float | None:
@@ -87,7 +99,18 @@ class Positions:
     ) -> Placed:
         """Put these rows on `frame`, or on a plane of their own."""
         first, second = self.first[rows], self.second[rows]
-        notes = list(self.warnings)
+        notes = self.reading.warnings
+        if self.may_be_radians and _are_radians(first, second, frame):
+            notes.append(
+                f"{self.raw.name}: in degrees, the {len(rows)} positions would lie within "
+                f"{3600 * max(np.ptp(first), np.ptp(second)):.2g}″, at an impossible density or "
+                "far from the field. They are read as radians; --ra-unit rad confirms that, and "
+                "--ra-unit deg denies it."
+            )
+            scales = (ARCSEC_IN["rad"], ARCSEC_IN["rad"])
+            in_radians = replace(self, scales=scales, may_be_hours=False, may_be_radians=False)
+            return in_radians.place(rows, frame, center)
+        self._record()
         if self.on_sky:
             self._check_on_sphere(rows)
             ra, dec = first * (self.scales[0] / 3600), second * (self.scales[1] / 3600)
@@ -103,7 +126,7 @@ class Positions:
                 ra, dec = Frame(center).to_sky(x, y)
             else:
                 notes += self._note_shared_origin(frame, center) + self._note_tiny_field(x, y)
-                return Placed(x, y, None, frame, notes)
+                return Placed(x, y, None, frame)
         if frame.center is None:
             raise InputError(
                 f"{self.raw.name} has sky positions, but the main catalogue has only x and y. "
@@ -112,8 +135,23 @@ class Positions:
         x, y = frame.to_plane(ra, dec)
         hours = self.may_be_hours and 0 <= ra.min() <= ra.max() <= 24
         self._reject_wide_field(rows, np.hypot(x, y), frame, hours)
-        notes += self._note_hours(ra, dec) if hours else []
-        return Placed(x, y, frame.turn(ra, dec), frame, notes + self._note_tiny_field(x, y))
+        if hours and (doubts := self._note_hours(ra, dec)):
+            notes += doubts
+            self.reading.positions_in_doubt = True
+        notes += self._note_tiny_field(x, y)
+        return Placed(x, y, frame.turn(ra, dec), frame)
+
+    def _record(self) -> None:
+        roles, meanings = ("x", "y"), ("", "")
+        if self.on_sky:
+            roles = ("ra", "dec")
+        elif origin := self.raw.reference:
+            meanings = (f"west of RA {origin[0]:.6f}", f"north of Dec {origin[1]:.6f}")
+        units = {scale: unit for unit, scale in ARCSEC_IN.items()}
+        for role, column, scale, meaning in zip(
+            roles, self.columns, self.scales, meanings, strict=True
+        ):
+            self.reading.use(role, column, units.get(scale, f"{scale:g} arcsec"), meaning)
 
     def _describe(self, row: int) -> str:
         one, other = self.columns
@@ -180,14 +218,15 @@ class Positions:
 
     def _note_tiny_field(self, x: Floats, y: Floats) -> list[str]:
         width = max(np.ptp(x), np.ptp(y))
-        if len(x) < 100 or width > 20:
+        if len(x) < 100 or (width > 20 and not IMPOSSIBLE_DENSITY < density(x, y) < np.inf):
             return []
         cure = (
-            "If the angles are in radians, convert them or name the unit, as in 'ra (rad)'."
+            "Check the unit of the angles; for radians, pass --ra-unit rad."
             if self.on_sky
             else "If x and y are not in arcsec, pass --xy-unit."
         )
-        return [f"{self.raw.name}: {len(x)} rows lie within {width:.2g}″. {cure}"]
+        crowd = f"{len(x)} rows lie within {width:.3g}″, or {density(x, y):.0f} per arcmin²"
+        return [f"{self.raw.name}: {crowd}. {cure}"]
 
     def _note_shared_origin(self, frame: Frame, center: tuple[float, float] | None) -> list[str]:
         if self.raw.reference:
@@ -201,6 +240,30 @@ class Positions:
                 f"({frame.center[0]:.6f}, {frame.center[1]:.6f}); --center RA,DEC sets that point."
             ]
         return []
+
+
+def density(x: Floats, y: Floats) -> float:
+    """Rows per arcmin² of the rectangle with the second moments of these positions in arcsec."""
+    area = 12 * np.sqrt(max(np.linalg.det(np.cov(x, y)), 0)) if len(x) > 2 else 0.0
+    return float(3600 * len(x) / area) if area > 0 else np.inf
+
+
+def _are_radians(ra: Floats, dec: Floats, frame: Frame | None) -> bool:
+    """Whether angles without a unit make sense as radians, and none as degrees."""
+    if np.abs(ra).max() > 2 * np.pi or np.abs(dec).max() > np.pi / 2:
+        return False
+    if frame is not None and frame.center is not None:
+        as_degrees, as_radians = (
+            np.median(np.hypot(*frame.to_plane(ra * unit, dec * unit))) for unit in (1, 180 / np.pi)
+        )
+        return bool(as_radians < 3600 and not as_degrees < 3600)
+    east = (ra - ra[0] + np.pi) % (2 * np.pi) - np.pi
+    # Mocks are laid around (0, 0), where the two readings differ only in scale.
+    at_origin = np.hypot(ra, dec).min() < np.ptp(dec)
+    squeezed = np.std(dec) > 4.5 * np.std(east)  # as by hours
+    if len(ra) < 8 or at_origin or squeezed:
+        return False
+    return IMPOSSIBLE_DENSITY < density(3600 * east, 3600 * dec) < np.inf
 
 
 def _unit_vectors(ra: Floats, dec: Floats) -> Floats:

@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -51,9 +51,26 @@ def choose(parts: Mapping[int, str], hdu: int | str | None, name: object, kind: 
     raise InputError(f"{name} holds {fault}. Choose with the option hdu: {listed}.")
 
 
+def _stacked(cells: Any) -> Any:
+    """Cells that each hold a list of numbers, as one array. An empty cell gives a row of NaN."""
+    lists = np.ma.getdata(cells)
+    first = next((cell for cell in lists if cell is not None), None)
+    if not isinstance(first, list | tuple | np.ndarray):
+        return cells
+    with suppress(TypeError, ValueError):
+        lengths = np.array([0 if cell is None else len(cell) for cell in lists])
+        if len(set(lengths.tolist()) - {0}) == 1:
+            stacked = np.full((len(lists), lengths.max()), np.nan)
+            stacked[lengths > 0] = lists[lengths > 0].tolist()
+            return stacked
+    return cells
+
+
 def _columns(name: str, cells: Any, unit: object) -> list[Column]:
     """A short vector column becomes name[0], name[1], …"""
     unit = "" if unit is None else str(unit)
+    if cells.dtype == object and cells.ndim == 1:
+        cells = _stacked(cells)
     if cells.ndim == 2 and cells.shape[1] == 1:
         cells = cells[:, 0]
     if cells.ndim == 2 and cells.shape[1] <= _LONGEST_VECTOR:
@@ -179,7 +196,6 @@ def read_parquet(path: Path, hdu: int | str | None) -> RawTable:
         for field, column in zip(table.schema, table.columns, strict=True):
             unit = units.get(field.name) or (field.metadata or {}).get(b"unit", b"").decode()
             cells = column.to_numpy()
-            cells = np.stack(cells) if hasattr(field.type, "list_size") else cells
             columns += _columns(field.name, cells, unit)
         return _assemble(path.name, columns)
 

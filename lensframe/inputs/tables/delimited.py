@@ -78,6 +78,7 @@ def parse_table(lines: list[str], name: str, decimal: str | None = None) -> RawT
         decimal=decimal or find_decimal_mark(cell for fields in tables for cell in fields),
         lines=indices + 1,
         blocks=blocks,
+        header_is_comment=bool(header.names) and is_comment(lines[header.last_line]),
     )
 
 

@@ -1,7 +1,10 @@
-"""Lenstool's layout, `id x y a b theta z mag`, and its #REFERENCE line."""
+"""Lenstool's layouts, `id x y a b theta z mag` and `id x y e1 e2 z vare1 vare2`.
+
+A #REFERENCE line says what x and y are. A header, where there is one, says where the columns are.
+"""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -9,9 +12,14 @@ import numpy as np
 
 from lensframe.arrays import Floats
 from lensframe.errors import InputError
-from lensframe.inputs.tables.numbers import is_sexagesimal, parse_number, parse_sexagesimal
+from lensframe.inputs.tables.numbers import (
+    is_number,
+    is_sexagesimal,
+    parse_number,
+    parse_sexagesimal,
+)
 from lensframe.inputs.tables.raw import Column, RawTable
-from lensframe.inputs.tables.roles import Roles
+from lensframe.inputs.tables.roles import Roles, is_common_name
 from lensframe.inputs.units import PIXEL
 
 # In lower case the word may begin a citation, so then only numbers may follow it.
@@ -19,6 +27,7 @@ _REFERENCE = re.compile(
     r"(?m)^#[ \t]*(?:REFERENCE|[Rr]eference(?=[-+.:\d \t]+$))[ \t:]+(\d\b[^#\n]*)"
 )
 _LAYOUT = ("id", "x", "y", "a", "b", "theta", "z", "mag")
+_ELLIPTICITY_LAYOUT = ("id", "x", "y", "e1", "e2", "z", "vare1", "vare2")
 FEWEST_COLUMNS = 7
 
 
@@ -79,21 +88,92 @@ def guess_positions(raw: RawTable, first: Column, second: Column) -> Literal["sk
     return "xy" if spread > 5 or off_sky > 0.1 else "either"
 
 
-def as_lenstool(raw: RawTable, reference: Reference | None) -> RawTable:
-    """Name the columns by their places, and say what the positions are."""
-    columns = list(raw.columns)
-    # A variant of the layout has ellipticities in place of the axes; only a header can tell.
-    named = raw.has_header and Roles(raw, {}).find("e1") is not None
-    if len(columns) < FEWEST_COLUMNS or named:
-        if not raw.has_header:
-            raise InputError(
-                f"{raw.name} has {len(columns)} columns, but Lenstool's layout is "
-                f"'{' '.join(_LAYOUT)}'. Complete the rows, or name the columns in a header."
-            )
-        first, second = (columns.index(c) for c in Roles(raw, {}).positions().values())
+def has_real_header(raw: RawTable, given: Mapping[str, str]) -> bool:
+    """Whether the names are a header, and not a remark with the right number of words."""
+    if not (raw.has_header and raw.header_is_comment):
+        return raw.has_header
+    if any(name in raw.names for name in given.values()):
+        return True
+    stems = [column.stem for column in raw.columns]
+    known = sum(map(is_common_name, stems))
+    roles = Roles(raw, {})
+    has_positions = any(roles.find(p) and roles.find(q) for p, q in (("ra", "dec"), ("x", "y")))
+    return not any(map(is_number, stems)) and (has_positions or 2 * known >= len(stems))
+
+
+def _name_by_place(raw: RawTable) -> RawTable:
+    """The layout with axes, or that with ellipticities, which only their signs tell apart."""
+    if len(raw.columns) < FEWEST_COLUMNS - 1:
+        layout: tuple[str, ...] = ()
+    elif all(_is_ellipticity(raw.try_numbers(column)) for column in raw.columns[3:5]):
+        layout = _ELLIPTICITY_LAYOUT
     else:
-        columns[:8] = [Column(name, c.cells) for name, c in zip(_LAYOUT, columns, strict=False)]
-        first, second = 1, 2
+        layout = _LAYOUT if len(raw.columns) >= FEWEST_COLUMNS else ()
+    if not layout:
+        raise InputError(
+            f"{raw.name} has {len(raw.columns)} columns, but Lenstool's layout is "
+            f"'{' '.join(_LAYOUT)}'. Complete the rows, or name the columns in a header."
+        )
+    return with_layout(raw, layout)
+
+
+def _is_ellipticity(values: Floats | None) -> bool:
+    """An axis is never negative, except as a flag such as −1 or −99."""
+    return values is not None and bool(np.mean((values < 0) & (values > -1)) > 0.05)
+
+
+def with_layout(raw: RawTable, names: Sequence[str]) -> RawTable:
+    """The first columns under these names."""
+    named = [
+        Column(name, column.cells, heading=f"column {number}")
+        for number, (name, column) in enumerate(zip(names, raw.columns, strict=False), 1)
+    ]
+    rest = [
+        Column(f"col{number}", column.cells)
+        for number, column in enumerate(raw.columns[len(named) :], len(named) + 1)
+    ]
+    return replace(raw, columns=(*named, *rest), has_header=True, header_is_comment=False)
+
+
+def _complete_header(raw: RawTable) -> RawTable:
+    """Unusual names get the roles of their places, if every usual one is in its own place."""
+    roles, columns = Roles(raw, {}), list(raw.columns)
+    found = {role: roles.find(role) for role in ("ra", "dec", "e1", "weight", "sigma", *_LAYOUT)}
+    places = dict(zip(_LAYOUT, columns, strict=False))
+    places |= {"ra": columns[1], "dec": columns[2]} if len(columns) >= FEWEST_COLUMNS else {}
+    beyond = columns[len(_LAYOUT) :]
+    misplaced = [
+        role
+        for role, column in found.items()
+        if column not in (None, places.get(role)) and (role == "e1" or column not in beyond)
+    ]
+    if len(columns) >= FEWEST_COLUMNS and not misplaced:
+        for index, role in enumerate(_LAYOUT[:FEWEST_COLUMNS]):
+            column = columns[index]
+            may_be_it = role != "z" or re.match(r"(?i)z|red", column.name)
+            if may_be_it and not found[role] and not is_common_name(column.stem):
+                columns[index] = column.renamed(role)
+    elif roles.find("image") is None and not is_common_name(columns[0].stem):
+        columns[0] = columns[0].renamed("id")
+    return replace(raw, columns=tuple(columns))
+
+
+def as_lenstool(
+    raw: RawTable, reference: Reference | None, given: Mapping[str, str] | None = None
+) -> RawTable:
+    """Name the columns that no header names, and say what the positions are.
+
+    `given` holds the columns that the user has chosen for roles.
+    """
+    given = given or {}
+    if has_real_header(raw, given):
+        raw = _complete_header(raw)
+        position_names = {role: given[role] for role in ("ra", "dec", "x", "y") if role in given}
+        found = Roles(raw, position_names).positions().values()
+        first, second = (raw.columns.index(column) for column in found)
+    else:
+        raw, first, second = _name_by_place(raw), 1, 2
+    columns = list(raw.columns)
     x, y = columns[first], columns[second]
     kind, origin, notes = guess_positions(raw, x, y), None, raw.warnings
     if reference is None:
@@ -106,8 +186,10 @@ def as_lenstool(raw: RawTable, reference: Reference | None) -> RawTable:
         kind = "sky"
     elif reference.mode == 2:
         kind = "xy"
-        x = Column("x", raw.numbers(x) + reference.origin[0], PIXEL)
-        y = Column("y", raw.numbers(y) + reference.origin[1], PIXEL)
+        x, y = (
+            replace(column, cells=raw.numbers(column) + start, declared_unit=PIXEL)
+            for column, start in zip((x, y), reference.origin, strict=True)
+        )
     elif kind != "xy" and _lies_at(raw, x, y, reference.origin):
         kind = "sky"
         notes += (
@@ -118,8 +200,7 @@ def as_lenstool(raw: RawTable, reference: Reference | None) -> RawTable:
         kind, origin = "xy", reference.origin
         x, y = (replace(column, declared_unit=column.unit or "arcsec") for column in (x, y))
     names = ("ra", "dec") if kind == "sky" else ("x", "y")
-    columns[first] = Column(names[0], x.cells, x.unit)
-    columns[second] = Column(names[1], y.cells, y.unit)
+    columns[first], columns[second] = x.renamed(names[0]), y.renamed(names[1])
     return replace(
         raw,
         columns=tuple(columns),

@@ -1,5 +1,6 @@
 """A table as the file has it: no roles, no cleaning, no conventions."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -26,6 +27,8 @@ class Column:
     name: str
     cells: NDArray[Any]
     declared_unit: str = ""
+    heading: str = ""
+    """What the file calls the column, where a layout has given it another name."""
 
     @property
     def stem(self) -> str:
@@ -34,11 +37,16 @@ class Column:
 
     @property
     def unit(self) -> str:
+        """The unit that the file declares, or that the heading holds; '' if there is none."""
         return standard_unit(self.declared_unit) or split_unit(self.name)[1]
 
     @property
     def is_text(self) -> bool:
         return self.cells.dtype.kind in "OSTU"
+
+    def renamed(self, name: str, heading: str = "") -> "Column":
+        """The column under the name that its place in a layout gives it."""
+        return Column(name, self.cells, self.unit, self.heading or heading or self.name)
 
     def text(self) -> NDArray[Any]:
         """Every cell as text, empty where it is masked."""
@@ -71,6 +79,10 @@ class RawTable:
     """RA and Dec in degrees, where x and y are Lenstool offsets from them."""
     is_lenstool: bool = False
     warnings: tuple[str, ...] = ()
+    header_is_comment: bool = False
+    """Such a header may be a remark that happens to have as many words as there are columns."""
+    shortest_row: int | None = None
+    """The fewest fields in a row, where some rows ended early and were filled with blanks."""
 
     def __len__(self) -> int:
         return len(self.columns[0].cells) if self.columns else 0
@@ -90,6 +102,7 @@ class RawTable:
             [column for column in self.columns if column.name == name],
             [column for column in self.columns if column.stem == name],
             [c for c in self.columns if name.lower() in (c.name.lower(), c.stem.lower())],
+            [column for column in self.columns if column.heading == name != ""],
         ):
             if matches:
                 return self.only(matches, f"'{name}'", "Give its exact name, or its number.")
@@ -98,17 +111,46 @@ class RawTable:
         return None
 
     def column(self, name: str, purpose: str) -> Column:
+        """As `find`, with an error that lists the columns if there is none."""
         if (found := self.find(name)) is None:
             hint = suggest(name, self.names, most=80)
             raise InputError(f"{self.name} has no column '{name}' for {purpose}. {hint}")
         return found
 
     def only(self, matches: list[Column], wanted: str, cure: str) -> Column:
-        """The one match; several are an ambiguity."""
-        if len(matches) > 1:
+        """The one match. Several are an ambiguity, unless they hold the same values."""
+        if not all(self.agree(matches[0], other) for other in matches[1:]):
             listed = ", ".join(f"'{c.name}' (number {self.columns.index(c) + 1})" for c in matches)
             raise InputError(f"{self.name}: several columns could be {wanted}: {listed}. {cure}")
         return matches[0]
+
+    def agree(self, one: Column, other: Column) -> bool:
+        """Whether two columns hold the same values, to single precision if one has no more."""
+        if one.unit and other.unit and one.unit != other.unit:
+            return False
+        first, second = self.try_numbers(one), self.try_numbers(other)
+        if first is None or second is None:
+            flat = one.cells.ndim == other.cells.ndim == 1
+            return flat and np.array_equal(one.text(), other.text())
+        single = any(c.cells.dtype.kind == "f" and c.cells.itemsize == 4 for c in (one, other))
+        return bool(np.allclose(first, second, 1.2e-7 if single else 1e-12, 0, equal_nan=True))
+
+    def vectors(self) -> dict[str, list[Column]]:
+        """The columns with a vector a row. Short ones have been split into name[0], name[1], …"""
+        found: dict[str, list[Column]] = {}
+        for column in self.columns:
+            if column.cells.ndim == 2:
+                found[column.name] = [column]
+            elif match := re.fullmatch(r"(.+)\[\d+\]", column.name):
+                found.setdefault(match[1], []).append(column)
+        return found
+
+    def try_numbers(self, column: Column) -> Floats | None:
+        """As `numbers`; None if the column holds anything else."""
+        try:
+            return self.numbers(column)
+        except InputError:
+            return None
 
     def numbers(self, column: Column) -> Floats:
         """A new array of floats, NaN where a cell is missing. Other text is an error."""

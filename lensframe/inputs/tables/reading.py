@@ -61,5 +61,5 @@ def _read_text_table(path: Path, options: CatalogOptions) -> RawTable:
     del text
     raw = parse_table(lines, path.name, options.decimal)
     if reference is not None or options.format == "lenstool" or path.suffix == ".lenstool":
-        return as_lenstool(raw, reference)
+        return as_lenstool(raw, reference, options.columns)
     return raw

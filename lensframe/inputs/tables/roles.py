@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 
 from lensframe.errors import InputError, suggest
 from lensframe.inputs.tables.raw import Column, RawTable
@@ -32,17 +33,55 @@ COMMON_NAMES = {
         "image": "image imageid img id name",
     }.items()
 }
-KNOWN_ROLES = tuple(COMMON_NAMES)
+# Too rare, or too like a unit, to tell a header from a title.
+_RARER_NAMES = {
+    role: tuple(names.split())
+    for role, names in {
+        "e_rms": "erms rmse",
+        "z_error": "zerror zerr zsig zsigma sigmaz zstd zphoterr zphoterror photozerr ez",
+        "pz": "pz pofz zpdf pdfz pdf photozpdf phzpdf",
+        "z_quantiles": "zquantiles zquantile zquant quantiles",
+        "membership": "membership pmem pmemb pmember memberprob membershipprobability",
+        "f1": "f1 fflex1 flexf1 flexion1",
+        "f2": "f2 fflex2 flexf2 flexion2",
+        "g_flex1": "gflex1 flexg1",
+        "g_flex2": "gflex2 flexg2",
+        "f_error": "ferror ferr",
+        "g_flex_error": "gflexerror gflexerr",
+        "magnitude": "magnitude mag magauto",
+        "luminosity": "luminosity lum",
+        "axis_ratio": "axisratio q b/a ba",
+        "delay": "delay timedelay dt td",
+        "delay_error": "delayerror delayerr edelay timedelayerror timedelaynoise dterr tderr",
+        "flux": "flux fluxratio",
+        "flux_error": "fluxerror fluxerr eflux fluxnoise fluxratioerror",
+    }.items()
+}
+KNOWN_ROLES = (*COMMON_NAMES, *_RARER_NAMES)
 _ALL_NAMES = frozenset(name for names in COMMON_NAMES.values() for name in names)
 _LAST_RESORTS = ("xworld", "yworld", "name")
+_SHAPE_NAME = re.compile(
+    r"(?i)(.*(?<![a-z])(?:e|g|gamma|eps|epsilon|shear|ell|ellip|ellipticity|chi)_?)1((?!\d).*)"
+)
+NOT_A_MEASUREMENT = re.compile(
+    r"(?i)psf|star|true|truth|intrinsic|err|var|cov|sig|std|noise|flag|(?<![a-z\d])[12][pm]\b"
+    r"|_[12][pm]_"
+)
+"""Marks the name of a column that only describes a measurement, or is no galaxy's own."""
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
+    """In lower case, without spaces, underscores and points."""
     return re.sub(r"[\s_.]", "", name.lower())
 
 
 def is_common_name(name: str) -> bool:
-    return _plain(name) in _ALL_NAMES
+    """Whether the word is likely to be a column's name."""
+    return plain_name(name) in _ALL_NAMES
+
+
+def _names_of(role: str) -> tuple[str, ...]:
+    return COMMON_NAMES.get(role) or _RARER_NAMES.get(role) or (plain_name(role),)
 
 
 @dataclass(frozen=True)
@@ -51,30 +90,66 @@ class Roles:
 
     raw: RawTable
     given: Mapping[str, str]
+    further_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Names that mean a role in this kind of table only. The common ones outrank them."""
+    last_resorts: tuple[str, ...] = ()
+    """Common names that every other outranks in this kind of table."""
 
     def is_given(self, *roles: str) -> bool:
+        """Whether the user has named a column for any of these roles."""
         return any(role in self.given and not self._is_off(role) for role in roles)
 
     def find(self, role: str) -> Column | None:
+        """The column that plays the role, if any. Two of equal rank are an error."""
         if self._is_off(role):
             return None
         if role in self.given:
             return self.raw.column(self.given[role], f"the role {role}")
-        names = COMMON_NAMES.get(role, (_plain(role),))
+        names, further = _names_of(role), self.further_names.get(role, ())
+        last = _LAST_RESORTS + self.last_resorts
         free = [column for column in self.raw.columns if not self._is_taken(column, role)]
-        common = [column for column in free if _plain(column.stem) in names]
+        common = [column for column in free if plain_name(column.stem) in names]
         for matches in (
             [column for column in free if column.name == role],
             [column for column in common if column.stem == role],
-            [column for column in common if _plain(column.stem) == names[0]],
-            [column for column in common if _plain(column.stem) not in _LAST_RESORTS],
+            [column for column in common if plain_name(column.stem) == names[0]],
+            [column for column in common if plain_name(column.stem) not in last],
+            [column for column in free if plain_name(column.stem) in further],
             common,
         ):
             if matches:
                 return self.raw.only(matches, role, f"Choose with --columns {role}=NAME.")
         return None
 
+    def vector(self, role: str) -> tuple[str, list[Column]] | None:
+        """The name and the parts of a role with a vector a row.
+
+        The user may name a vector column, a pattern such as pz_*, or columns as in z16+z50+z84.
+        """
+        if self._is_off(role):
+            return None
+        vectors, given = self.raw.vectors(), self.given.get(role)
+        names = _names_of(role) if given is None else (plain_name(given),)
+        matches = [name for name in vectors if plain_name(name) in names]
+        matches = [name for name in matches if name == (given or role)] or matches
+        if len(matches) == 1:
+            return matches[0], vectors[matches[0]]
+        if given is None and not matches:
+            return None
+        if given and "+" in given:
+            return given, [self.raw.column(n.strip(), f"the role {role}") for n in given.split("+")]
+        if given and len(parts := [c for c in self.raw.columns if fnmatchcase(c.name, given)]) > 1:
+            return given, parts
+        if given and parts and parts[0].is_text:
+            return given, parts
+        raise InputError(
+            f"{self.raw.name}: the role {role} needs a vector in each row. Choose one with "
+            f"--columns {role}=NAME, or several columns as in pz_* or z16+z50+z84. "
+            + suggest(given or role, dict.fromkeys([*vectors, *self.raw.names]))
+        )
+
     def require(self, role: str) -> Column:
+        """The column that plays the role."""
         if (column := self.find(role)) is None:
             raise self.missing(role)
         return column
@@ -90,6 +165,8 @@ class Roles:
                 f'{example}. For Lenstool\'s layout, set format = "lenstool".'
             )
         example = ",".join(f"{role}=NAME" for role in roles)
+        if roles == ("e1", "e2") and len(pairs := self.shape_pairs()) == 1:
+            example = f"e1={pairs[0][0].name},e2={pairs[0][1].name}"
         return InputError(
             f"{self.raw.name} has no column for {what}. Name it with --columns {example}. "
             + suggest(roles[0], self.raw.names, most=80)
@@ -115,7 +192,7 @@ class Roles:
             return {role: self.require(role) for role in axes}
         if self.find("e1") or self.find("e2"):
             first, second = self.require("e1"), self.require("e2")
-            stems = {re.sub(r"\d", "", _plain(column.stem)) for column in (first, second)}
+            stems = {re.sub(r"\d", "", plain_name(column.stem)) for column in (first, second)}
             if len(stems) > 1 and not (self.is_given("e1") and self.is_given("e2")):
                 raise InputError(
                     f"{self.raw.name}: '{first.name}' and '{second.name}' do not look like a "
@@ -124,6 +201,16 @@ class Roles:
             return {"e1": first, "e2": second}
         found = {role: column for role in axes if (column := self.find(role))}
         return found if len(found) == 3 else {}
+
+    def shape_pairs(self) -> list[tuple[Column, Column]]:
+        """Every two columns that are named like the components of a galaxy's shape."""
+        named = {column.name: column for column in self.raw.columns}
+        return [
+            (column, named[partner])
+            for name, column in named.items()
+            if (match := _SHAPE_NAME.fullmatch(name)) and not NOT_A_MEASUREMENT.search(name)
+            if (partner := f"{match[1]}2{match[2]}") in named
+        ]
 
     def check_distinct(self, columns: Mapping[str, Column]) -> None:
         """Refuse one column in both places of a pair, which is always a slip."""
@@ -139,7 +226,7 @@ class Roles:
 
     def _is_taken(self, column: Column, role: str) -> bool:
         """Whether the user gave the column another role, or it plainly means something else."""
-        if column.name in self.given.values():
+        if {column.name, column.heading} & set(self.given.values()):
             return True
         beside_bands = {"r", "i"} <= {name.lower() for name in self.raw.names}
         return role == "z" and column.name.lower() == "z" and beside_bands
