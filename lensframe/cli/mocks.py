@@ -37,6 +37,7 @@ def demo(
     from lensframe.studies.baselines import errors_against
     from lensframe.studies.panels import map_panels
 
+    out = out.expanduser()
     check_writable([out / name for name in (*OUTPUT_FILES, "demo.png")], overwrite)
     mock = simulate(MockOptions.parse({"lens": "twin", "center": (150.0, 30.0), "seed": seed or 0}))
     mock.save(out, overwrite)
@@ -65,7 +66,11 @@ def simulate(
     *,
     out: Out,
     lens: Annotated[
-        str | None, typer.Option(help="twin, clumps, critical, nfw, elongated, blank, or a FITS κ.")
+        str | None,
+        typer.Option(
+            help="Lumpy, at real noise: ground, space, faint, core. Smooth: twin, clumps, "
+            "critical, nfw, elongated, blank. Or a FITS image of κ."
+        ),
     ] = None,
     seed: Seed = None,
     center: Annotated[str | None, typer.Option(metavar="RA,DEC", help="Default: x and y.")] = None,
@@ -84,7 +89,7 @@ def simulate(
         "lens": lens,
         "seed": seed,
         "center": comma_list(center),
-        "mask": mask and mask.absolute(),
+        "mask": mask and mask.expanduser().absolute(),
     }
     flags |= {"z_lens": z_lens, "z_source": z_source}
     settings: dict[str, Any] = read_toml(config) if config else {}

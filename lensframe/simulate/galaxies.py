@@ -63,6 +63,12 @@ def source_ellipticities(width: float, count: int, rng: Generator) -> Complexes:
     return np.asarray(chi / (1 + np.sqrt(1 - chi**2)) * np.exp(2j * np.pi * rng.random(count)))
 
 
+def gaussian_ellipticities(sigma: float, count: int, rng: Generator) -> Complexes:
+    """ε of sources with a Gaussian of this width in each component, cut at |ε| = 1."""
+    modulus = sigma * np.sqrt(-2 * np.log1p(rng.random(count) * np.expm1(-0.5 / sigma**2)))
+    return np.asarray(modulus * np.exp(2j * np.pi * rng.random(count)))
+
+
 def lensed_ellipticities(source: Complexes, kappa: Floats, gamma: Complexes) -> Complexes:
     """ε of the images: (ε_s + g)/(1 + g* ε_s), or its inverse conjugate where |g| > 1."""
     above, below = (1 - kappa) * source + gamma, 1 - kappa + gamma.conj() * source

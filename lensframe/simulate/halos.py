@@ -1,8 +1,7 @@
-"""Analytic halos, round or with elliptical contours of κ."""
+"""Halos of any radial profile, round or with elliptical contours of κ, by quadrature."""
 
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from functools import cache
 from typing import Self
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from lensframe.arrays import Complexes, Floats
 from lensframe.cosmology import Distances
 from lensframe.errors import InputError
-from lensframe.simulate.lenses import Lens
+from lensframe.simulate.lenses import Lens, crowded_nodes, integrated_deflection
 
 SMALLEST_RADIUS = 1e-9
 """Arcsec. Keeps the exact centre of a halo finite."""
@@ -59,6 +58,9 @@ class Halo(Lens):
     def alpha(self, x: ArrayLike, y: ArrayLike) -> Complexes:
         return np.asarray(self._inner_shells(self._offset(x, y), 1) * self._major_axis)
 
+    def psi(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        return integrated_deflection(self, complex(self.x, self.y), x, y)
+
     @property
     def _major_axis(self) -> complex:
         return complex(np.exp(1j * np.radians(self.angle)))
@@ -80,7 +82,7 @@ class Halo(Lens):
         if q == 1:
             return np.asarray(self.mean_inside(radius) * z)
         focal = np.asarray((1 / q - q) * (radius / z.conj()) ** 2)
-        t, dt = _shells(32 + int(16 / q))  # flatter halos put the foci closer to the contour
+        t, dt = crowded_nodes(32 + int(16 / q))  # flatter halos bring the foci to the contour
         total = np.zeros(z.size, complex)
         for start in range(0, z.size, CHUNK):
             part = slice(start, start + CHUNK)
@@ -155,14 +157,6 @@ class NFW(Halo):
         log = np.log(u / 2)
         series = -(2 * log + 1) / 4 - u**2 * (12 * log + 7) / 32  # the closed form cancels at 0
         return 4 * self.kappa_s * np.where(u < 2e-3, series, (log + _nfw_arc(u)) / u**2)
-
-
-@cache
-def _shells(count: int) -> tuple[Floats, Floats]:
-    """Gauss-Legendre nodes and weights on (0, 1), in t = u³ to crowd towards a core or cusp."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    u = (nodes + 1) / 2
-    return u**3, 1.5 * u**2 * weights
 
 
 def _nfw_arc(u: Floats) -> Floats:

@@ -14,6 +14,9 @@ from lensframe.frame import Frame
 from lensframe.simulate.kappa_fits import read_kappa
 from lensframe.simulate.lenses import Lens
 
+_MEAN_LOG_RADIUS = np.pi / 4 - 1.5 - np.log(2) / 2
+"""The mean of ln r over a unit square."""
+
 
 class ImageLens(Lens):
     """κ on square pixels of side `pixel`, centred on (x, y), with no mass outside or in NaNs.
@@ -52,6 +55,14 @@ class ImageLens(Lens):
         real, imaginary = (self._sample(spline, x, y) for spline in self._alpha)
         return np.asarray(real + 1j * imaginary)
 
+    def psi(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        return self._sample(self._psi, x, y)
+
+    @cached_property
+    def _psi(self) -> Any:
+        own_pixel = np.log(self.pixel) + _MEAN_LOG_RADIUS
+        return self._convolved(lambda z: np.log(np.abs(z)) + 0j, own_pixel)[0]
+
     @cached_property
     def _kappa(self) -> Any:
         return self._spline(self.image)
@@ -64,7 +75,10 @@ class ImageLens(Lens):
     def _alpha(self) -> tuple[Any, Any]:
         return self._convolved(lambda z: 1 / z.conj())
 
-    def _convolved(self, kernel: Callable[[Complexes], Complexes]) -> tuple[Any, Any]:
+    def _convolved(
+        self, kernel: Callable[[Complexes], Complexes], centre: float = 0.0
+    ) -> tuple[Any, Any]:
+        """`centre` is the kernel for a pixel itself, which neither shears nor deflects there."""
         from scipy import fft
 
         # Twice the size, so that no mass wraps around.
@@ -73,7 +87,7 @@ class ImageLens(Lens):
         offsets = dx + 1j * dy[:, None]
         offsets[0, 0] = 1
         response = kernel(offsets) * self.pixel**2 / np.pi
-        response[0, 0] = 0  # a square pixel neither shears nor deflects at its own centre
+        response[0, 0] = centre * self.pixel**2 / np.pi
         field = fft.ifft2(fft.fft2(self.image, shape) * fft.fft2(response))
         field = field[: len(self.ys), : len(self.xs)]
         return self._spline(field.real), self._spline(field.imag)

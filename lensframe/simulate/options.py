@@ -1,5 +1,6 @@
 """What a mock is made of."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,9 +10,12 @@ from lensframe.cosmology import Distances
 from lensframe.errors import suggest
 from lensframe.options import Arcsec, Options
 from lensframe.simulate.halos import NFW, SMALLEST_AXIS_RATIO, Halo, SoftenedIsothermal
-from lensframe.simulate.presets import PRESETS
+from lensframe.simulate.presets import PRESETS, SURVEYS
 
 MOST_GALAXIES = 20_000_000
+MOST_MEMBERS = 2000
+MOST_SUBHALOS = 60
+"""They then hold about 40% of their host's mass."""
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -23,8 +27,27 @@ _NEEDS = {
     "z_median": "z_lens",
     "z_hidden": "z_lens",
     "systems": "z_lens",
+    "members": "z_lens",
+    "member_dispersion": "members",
+    "member_cut": "members",
+    "member_scatter": "members",
+    "delays": "systems",
+    "delay_error": "delays",
+    "flux_error": "delays",
+    "photoz_scatter": "z_lens",
+    "photoz_outliers": "photoz_scatter",
+    "wild_width": "wild_fraction",
+    "aperture_radius": "z_lens",
+    "aperture_error": "aperture_radius",
 }
-_EXCLUSIVE = (("number", "slope"), ("number", "density"), ("z_source", "z_median"))
+_EXCLUSIVE = (
+    ("number", "slope"),
+    ("number", "density"),
+    ("z_source", "z_median"),
+    ("z_source", "photoz_scatter"),
+    ("z_hidden", "photoz_scatter"),
+    ("intrinsic", "shape_noise"),
+)
 
 
 class HaloOptions(Options):
@@ -124,6 +147,47 @@ class MockOptions(Options):
     """Gaussian noise on each coordinate of a multiple image, in arcsec."""
     image_z_hidden: Fraction = 0.0
     """Fraction of the systems whose redshift is written as 0, for unknown."""
+    delays: Annotated[int, Field(ge=0)] = 0
+    """How many of the systems have measured time delays."""
+    delay_error: Positive = 5.0
+    """Gaussian noise on each delay, in days."""
+    flux_error: Positive | None = None
+    """Scatter in ln flux of the images with delays; without it they have no fluxes."""
+    shape_noise: Annotated[float, Field(gt=0, le=0.5)] | None = None
+    """Width of each component of the sources' ε, in place of intrinsic; 0.26 in real surveys."""
+    wild_fraction: Fraction = 0.0
+    """Fraction of the shapes that are replaced by noise."""
+    wild_width: Positive = 0.5
+    """Width of that noise in each of e1 and e2."""
+    contamination: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """Mean fraction of unlensed cluster members; each galaxy's probability is a column."""
+    photoz_scatter: Annotated[float, Field(ge=0.02)] | None = None
+    """σ_z / (1 + z) of photometric redshifts, which come with their p(z)."""
+    photoz_outliers: Fraction = 0.0
+    """Fraction of the photometric redshifts that are drawn evenly from 0 to 4."""
+    flexion_error: NonNegative | None = None
+    """Gaussian noise on each component of flexion, in 1/arcsec; without it there is no flexion."""
+    aperture_radius: Arcsec | None = None
+    """Radius of a circle on the cluster whose projected mass is measured, in arcsec."""
+    aperture_error: Positive = 0.1
+    """Relative Gaussian noise on that mass."""
+    subhalos: Annotated[int, Field(ge=0, le=MOST_SUBHALOS)] = 15
+    """Subhalos in each host halo of a survey preset."""
+    line_of_sight: NonNegative = 0.0
+    """Amplitude of large-scale structure; 1 is about that in front of sources at z = 1."""
+    members: Annotated[int, Field(ge=0, le=MOST_MEMBERS)] = 0
+    """Cluster galaxies with halos of their own, which add to the lens; needs z_lens."""
+    member_dispersion: Positive = 240.0
+    """Velocity dispersion of the third brightest member on the scaling relation, in km/s."""
+    member_cut: Positive = 30.0
+    """Cut radius of the third brightest member, in kpc."""
+    member_scatter: NonNegative = 0.2
+    """Scatter of the members about the relation, in ln σ²."""
+
+    @property
+    def is_survey(self) -> bool:
+        """Whether the lens is a preset that draws another lumpy cluster for each seed."""
+        return isinstance(self.lens, str) and self.lens in SURVEYS
 
     @property
     def extent(self) -> tuple[float, float]:
@@ -141,13 +205,24 @@ class MockOptions(Options):
             return None
         return Distances(self.z_lens, h0=self.h0, omega_m=self.omega_m)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_survey_defaults(cls, given: Any) -> Any:
+        """A default gives way to the option itself, and to one that excludes it."""
+        name = given.get("lens") if isinstance(given, Mapping) else None
+        if not (isinstance(name, str) and name in SURVEYS):
+            return given
+        taken = {key for pair in _EXCLUSIVE if given.keys() & pair for key in pair}
+        return {k: v for k, v in SURVEYS[name].options.items() if k not in taken} | dict(given)
+
     @field_validator("lens", mode="before")
     @classmethod
     def _known_lens(cls, given: Any) -> Any:
         if isinstance(given, str | Path):
             name = str(given)
-            if name not in PRESETS and not Path(name).is_file():
-                raise ValueError(f"'{name}' is no preset and no file. {suggest(name, PRESETS)}")
+            known = [*PRESETS, *SURVEYS]
+            if name not in known and not Path(name).is_file():
+                raise ValueError(f"'{name}' is no preset and no file. {suggest(name, known)}")
             return name
         halos = given if isinstance(given, list | tuple) else [given]
         return tuple(HaloOptions.parse(halo, f"halo {n}") for n, halo in enumerate(halos, 1))
@@ -168,6 +243,12 @@ class MockOptions(Options):
         for first, second in _EXCLUSIVE:
             if {first, second} <= changed:
                 raise ValueError(f"{first} and {second} exclude each other. Drop {first}.")
+        if self.is_survey and self.z_lens is None:
+            raise ValueError(f"the lens '{self.lens}' needs z_lens. Give that too.")
+        if "subhalos" in changed and not self.is_survey:
+            raise ValueError(f"subhalos needs one of the lenses {', '.join(SURVEYS)}.")
+        if self.delays > self.systems:
+            raise ValueError(f"delays = {self.delays} needs at least as many systems.")
         by_mass = not isinstance(self.lens, str) and any(halo.m200 for halo in self.lens)
         if by_mass and self.z_lens is None:
             raise ValueError("a halo given by m200 needs z_lens. Give that too.")

@@ -6,9 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lensframe import MassComponent
+from lensframe import Clumps, MassComponent
 from lensframe.arrays import Booleans, Complexes, Floats
-from lensframe.lens.profiles import Clumps
 
 Values: TypeAlias = Mapping[str, Any]
 

@@ -1,7 +1,6 @@
 """The tidal field of mass outside the data."""
 
-from lensframe import Context, Options
-from lensframe.lens.profiles import Clumps
+from lensframe import Clumps, Context, Options
 from lensframe_plugins.components.closed_form import ClosedForm, Values
 from lensframe_plugins.components.halo import Width, gaussian
 

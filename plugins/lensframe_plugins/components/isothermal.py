@@ -2,8 +2,7 @@
 
 import math
 
-from lensframe import Parameter
-from lensframe.lens.profiles import Clumps
+from lensframe import Clumps, Parameter
 from lensframe_plugins.components.closed_form import Values
 from lensframe_plugins.components.halo import Halo, Positive, Width, lognormal
 from lensframe_plugins.components.scales import GRAVITY

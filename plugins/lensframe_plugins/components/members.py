@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lensframe import CatalogOptions, Context, InputError, Options, Parameter
+from lensframe import CatalogOptions, Clumps, Context, InputError, Options, Parameter
 from lensframe.arrays import Booleans, Floats
-from lensframe.lens.profiles import Clumps
 from lensframe_plugins.components.closed_form import ClosedForm, Values
 from lensframe_plugins.components.far_field import pairings
 from lensframe_plugins.components.halo import Positive, Width, gaussian, lognormal
