@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 
 from lensframe.errors import InputError
-from lensframe.executor import Executor
+from lensframe.executor import Executor, tasks, versions
 from lensframe.executor import workers as _workers
+from lensframe.executor.batches import BATCH_SECONDS, Batches
 
 
 @pytest.fixture(scope="module")
@@ -149,6 +150,49 @@ def test_a_member_that_always_kills_its_process_fails_alone(pool):
     assert "died" in outcomes[1].error
 
 
+def test_a_death_within_a_batch_loses_only_the_culprit(pool):
+    outcomes = pool.map(lambda n: os._exit(1) if n == 40 else n, range(200))
+    assert [outcome.value for outcome in outcomes] == [n if n != 40 else None for n in range(200)]
+
+
+def test_short_members_travel_in_batches_with_a_second_in_waiting(pool, monkeypatch):
+    sent, submit = [], pool._pool._submit
+
+    def spy(worker, task, key, function, items, seconds):
+        sent.append(len(items))
+        return submit(worker, task, key, function, items, seconds)
+
+    monkeypatch.setattr(pool._pool, "_submit", spy)
+    assert values(pool.map(abs, range(600))) == list(range(600))
+    assert sent[:2] == [1, 1] and len(sent) < 60
+
+    batches = Batches(600, workers=2)
+    assert (batches.take(held=0), batches.take(held=1)) == ([0], [])
+    batches.timed(1, BATCH_SECONDS / 10.5)
+    assert [len(batches.take(held)) for held in range(3)] == [10, 10, 0]
+
+
+def test_long_members_never_wait_behind_each_other():
+    batches = Batches(600, workers=2)
+    batches.timed(1, 60.0)
+    assert [len(batches.take(held)) for held in range(2)] == [1, 0]
+    # A batch that was sized by short members is handed back once its time is up.
+    packed, _ = tasks.run_batch("long", tasks.pack(abs), [tasks.pack(-1)] * 5, most_seconds=-1)
+    assert values(map(tasks.unpack_outcome, packed)) == [1]
+
+
+def test_members_that_are_handed_back_run_once(pool, monkeypatch):
+    monkeypatch.setattr(_workers, "BATCH_SECONDS", 0.0)
+    seen = []
+    outcomes = pool.map(abs, range(50), on_done=lambda index, _: seen.append(index))
+    assert values(outcomes) == sorted(seen) == list(range(50))
+
+
+def test_prepared_processes_have_imported_their_modules(pool):
+    pool.prepare("wave", "no_such_module")
+    assert values(pool.map(lambda _: "wave" in sys.modules, range(2))) == [True, True]
+
+
 def test_what_cannot_be_sent_is_named(pool):
     lock = threading.Lock()
     with pytest.raises(InputError, match="workers = 1"):
@@ -200,6 +244,37 @@ def test_dask_gives_the_local_result_also_when_a_worker_is_killed(cluster, tmp_p
         crash, fine = executor.map(lambda n: 1 / n, [0, 2])
     assert (tmp_path / "died").exists()
     assert crash.error.startswith("ZeroDivisionError") and fine.value == 0.5
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("metadata.version = lambda _: '0.9'", "has 0.9"),
+        ("modules['lensframe'] = None", "has none"),
+    ],
+)
+def test_a_worker_with_another_lensframe_or_none_is_refused_on_connecting(cluster, fault, message):
+    setup = "from importlib import metadata; from sys import modules; import lensframe, sys\n"
+    with cluster.get_client() as client:
+        client.wait_for_workers(2)
+        chosen = sorted(client.nthreads())[:1]
+        keep = "sys.kept = metadata.version, lensframe\n"
+        client.run(exec, setup + keep + fault, {}, workers=chosen)
+        try:
+            refused = pytest.raises(InputError, match=f"but worker {chosen[0]} {message}")
+            with refused, Executor(scheduler=cluster.scheduler_address):
+                pass
+        finally:
+            undo = "import sys, importlib.metadata as m; m.version, sys.modules['lensframe'] = "
+            client.run(exec, undo + "sys.kept", {}, workers=chosen)
+
+
+def test_the_scheduler_and_workers_that_join_later_are_checked_too(cluster, monkeypatch):
+    packed = tasks.run_packed("late", tasks.pack(abs), tasks.pack(1), version="0.9")
+    assert "uses lensframe 0.9, but a worker has 1." in tasks.unpack_outcome(packed).error
+    monkeypatch.setattr(versions, "own_version", lambda: "0.9")
+    with pytest.raises(InputError, match="but the scheduler has 1"):
+        Executor(scheduler=cluster.scheduler_address).map(abs, [1])
 
 
 def test_a_cluster_without_workers_is_given_up(cluster, monkeypatch):

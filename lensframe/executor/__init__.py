@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, Self, TypeVar
 
 from lensframe.errors import InputError
-from lensframe.executor.tasks import Outcome, attempt, in_task, pack
+from lensframe.executor.tasks import Outcome, attempt, in_task, one_blas_thread, pack
 from lensframe.executor.workers import DaskWorkers, LocalWorkers
 
 __all__ = ["Executor", "Outcome"]
@@ -34,11 +34,19 @@ class Executor:
 
     def __enter__(self) -> Self:
         if isinstance(self._pool, DaskWorkers):
-            self._pool.connect()  # a wrong address shows before any long work
+            self._pool.connect()  # a wrong address or version shows before any long work
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def prepare(self, *modules: str) -> None:
+        """Have the local processes start and import these modules, while this one works on.
+
+        For a caller that knows an ensemble will follow. Without it, `map` starts them.
+        """
+        if isinstance(self._pool, LocalWorkers):
+            self._pool.prepare(modules)
 
     def close(self) -> None:
         """End the local processes, or leave the cluster."""
@@ -54,7 +62,7 @@ class Executor:
     ) -> list[Outcome[Value]]:
         """The outcome of `function(item)` for each item, in their order.
 
-        `on_done(index, outcome)` is called in this thread as each member ends. For results that
+        `on_done(index, outcome)` is called in this thread as members end. For results that
         do not depend on the workers, `function` must keep no state from one item to the next.
         """
         members = list(items)
@@ -66,8 +74,9 @@ class Executor:
                 on_done(index, outcome)
 
         if self._pool is None:
-            for index, item in enumerate(members):
-                record(index, attempt(function, item))
+            with one_blas_thread():  # once, since setting the limit takes a millisecond
+                for index, item in enumerate(members):
+                    record(index, attempt(function, item))
         elif members:
             packed_function, packed_items = pack(function), [pack(item) for item in members]
             try:

@@ -4,13 +4,23 @@ import os
 import queue
 import time
 import warnings
-from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from lensframe.errors import InputError
-from lensframe.executor.tasks import Outcome, failure, prepare_worker, run_packed, unpack_outcome
+from lensframe.executor.batches import BATCH_SECONDS, Batches
+from lensframe.executor.tasks import (
+    Outcome,
+    failure,
+    import_modules,
+    prepare_worker,
+    run_batch,
+    run_packed,
+    unpack_outcome,
+)
+from lensframe.executor.versions import check_cluster, own_version
 
 Record: TypeAlias = Callable[[int, Outcome[Any]], None]
 
@@ -29,6 +39,16 @@ _ONE_THREAD = {
 } | {"VECLIB_MAXIMUM_THREADS": "1"}
 
 
+class _Sent(NamedTuple):
+    """A batch on its way."""
+
+    worker: int
+    pool: Any
+    indices: list[int]
+    alone: bool
+    """Whether it is one member with none ahead of it, and so to blame if the process dies."""
+
+
 class LocalWorkers:
     """One loky pool for each process, since a death breaks a whole pool and hides the culprit."""
 
@@ -36,50 +56,74 @@ class LocalWorkers:
         self._count = count
         self._pools: dict[int, Any] = {}
 
+    def prepare(self, modules: Sequence[str]) -> None:
+        """Start the processes, and have them import these modules. Does not wait for that."""
+        for worker in range(self._count):
+            self._submit(worker, import_modules, modules)
+
     def run(self, key: str, function: bytes, items: list[bytes], record: Record) -> None:
-        waiting, idle = deque(range(len(items))), deque(range(self._count))
-        running: dict[Future[bytes | None], tuple[int, int]] = {}
+        """Record an outcome for each packed item. `key` names the function within the workers."""
+        batches = Batches(len(items), self._count)
+        running: dict[Future[Any], _Sent] = {}
         has_function: set[int] = set()
         deaths: Counter[int] = Counter()
-        while waiting or running:
-            while waiting and idle:
-                worker, index = idle.popleft(), waiting.popleft()
-                task = (key, None if worker in has_function else function, items[index])
-                running[self._submit(worker, task)] = worker, index
-                has_function.add(worker)
-            for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
-                worker, index = running.pop(future)
-                idle.appendleft(worker)
-                try:
-                    packed = future.result()
-                except BrokenExecutor:
+
+        def feed() -> None:
+            held = Counter(sent.worker for sent in running.values())
+            for worker in sorted(range(self._count), key=held.__getitem__):
+                while indices := batches.take(held[worker]):
+                    needed = None if worker in has_function else function
+                    task = (key, needed, [items[index] for index in indices], 2 * BATCH_SECONDS)
+                    future = self._submit(worker, run_batch, *task)
+                    alone = len(indices) == 1 and not held[worker]
+                    running[future] = _Sent(worker, self._pools[worker], indices, alone)
+                    has_function.add(worker)
+                    held[worker] += 1
+
+        def collect(future: Future[Any]) -> list[tuple[int, Outcome[Any]]]:
+            worker, pool, indices, alone = running.pop(future)
+            try:
+                answer = future.result()
+            except BrokenExecutor:
+                if self._pools.get(worker) is pool:
                     self._pools.pop(worker).shutdown(kill_workers=True)
-                    deaths[index] += 1
-                    packed = None
-                if packed is not None:
-                    record(index, unpack_outcome(packed))
-                    continue
-                # The process died, or loky renewed it to free memory.
+                batches.go_singly()
+                deaths[indices[0]] += alone
+                answer = None
+            if answer is None:  # the process died, or loky renewed it to free memory
                 has_function.discard(worker)
-                if deaths[index] < ATTEMPTS:
-                    waiting.appendleft(index)
-                else:
-                    record(index, DIED)
+                if deaths[indices[0]] >= ATTEMPTS:
+                    return [(indices[0], DIED)]
+                batches.put_back(indices)
+                return []
+            packed, seconds = answer
+            batches.timed(len(packed), seconds)
+            batches.put_back(indices[len(packed) :])
+            return list(zip(indices, map(unpack_outcome, packed), strict=False))
+
+        feed()
+        while running:
+            ended = wait(running, POLL_SECONDS, FIRST_COMPLETED).done
+            outcomes = [pair for future in ended for pair in collect(future)]
+            feed()  # first, since recording may be slow: a batch of clusters saves its files
+            for index, outcome in outcomes:
+                record(index, outcome)
 
     def close(self) -> None:
+        """End the processes at once."""
         while self._pools:
             self._pools.popitem()[1].shutdown(kill_workers=True)
 
-    def _submit(self, worker: int, task: tuple[str, bytes | None, bytes]) -> Future[bytes | None]:
+    def _submit(self, worker: int, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
         from loky import ProcessPoolExecutor
 
         if worker not in self._pools:
             self._pools[worker] = ProcessPoolExecutor(
                 1, initializer=prepare_worker, initargs=(os.getpid(),), env=_ONE_THREAD
             )
-        future: Future[bytes | None]
+        future: Future[Any]
         try:
-            future = self._pools[worker].submit(run_packed, *task)
+            future = self._pools[worker].submit(task, *arguments)
         except BrokenExecutor as error:  # it died while idle
             future = Future()
             future.set_exception(error)
@@ -94,6 +138,7 @@ class DaskWorkers:
         self._client: Any = None
 
     def connect(self) -> None:
+        """Reach the scheduler, and check that the cluster runs this release of lensframe."""
         if self._client is not None:
             return
         try:
@@ -109,8 +154,14 @@ class DaskWorkers:
                 f"scheduler: no Dask scheduler answers at '{self._address}' ({error}). "
                 "Check that it runs, and write its address like tcp://HOST:8786."
             ) from error
+        try:
+            check_cluster(self._client, self._address)
+        except BaseException:
+            self.close()
+            raise
 
     def run(self, key: str, function: bytes, items: list[bytes], record: Record) -> None:
+        """Record an outcome for each packed item. `key` names the function within the workers."""
         self.connect()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -128,6 +179,7 @@ class DaskWorkers:
                 record(index, outcome)
 
     def close(self) -> None:
+        """Leave the cluster, which cancels what still waits."""
         if self._client is not None:
             self._client.close()
             self._client = None
@@ -140,7 +192,8 @@ class DaskWorkers:
         futures = {}
         last_alive = time.monotonic()
         for index, item in items.items() if self._client else ():
-            futures[index] = self._client.submit(run_packed, key, function, item, pure=False)
+            task = (key, function, item, own_version())
+            futures[index] = self._client.submit(run_packed, *task, pure=False)
             futures[index].add_done_callback(lambda _, index=index: finished.put(index))
         remaining = set(items)
         while remaining and self._client:

@@ -3,6 +3,7 @@
     python tests/benchmarks/benchmark.py [--largest 128]
 
 U is one banded Cholesky factorisation for the case's grid, timed in this run on one thread.
+Times are medians of repeats, except for the largest grid's fit, which runs once.
 """
 
 import argparse
@@ -49,12 +50,13 @@ def error(mock, kappa_at):
 
 
 def timed(work, repeats=1):
-    best = np.inf
+    """The median seconds, and the last value."""
+    seconds = []
     for _ in range(repeats):
         started = time.perf_counter()
         value = work()
-        best = min(best, time.perf_counter() - started)
-    return best, value
+        seconds.append(time.perf_counter() - started)
+    return float(np.median(seconds)), value
 
 
 def megabytes(who):
@@ -126,7 +128,7 @@ def report(largest):
         )
     seconds = timed(lambda: subprocess.run([*COMMAND, "--help"], capture_output=True), 3)[0]
     print(f"lensframe --help: {seconds:.2f} s.")
-    one, two = np.min([[ensemble_seconds(1), ensemble_seconds(2)] for _ in range(3)], axis=0)
+    one, two = np.median([[ensemble_seconds(1), ensemble_seconds(2)] for _ in range(5)], axis=0)
     print(f"600 bootstraps: {one:.1f} s on one worker, {two:.1f} s on two; {one / two:.2f} times.")
 
 
