@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import os
 import sys
 from collections.abc import Iterable
 from functools import lru_cache
@@ -18,6 +19,7 @@ from lensframe.contracts.plugin import Plugin
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.contracts.term import LikelihoodTerm
 from lensframe.errors import InputError, suggest
+from lensframe.files import existing_file
 
 KINDS: dict[str, type[Plugin]] = {
     "term": LikelihoodTerm,
@@ -63,7 +65,7 @@ class Registry:
         """The user's plugins that took the name of a built-in one, each with that built-in."""
         self._manager = pluggy.PluginManager("lensframe")
         self._manager.add_hookspecs(_Hooks)
-        folders = tuple((f, Path(f).stat().st_mtime_ns) for f in sys.path if Path(f).is_dir())
+        folders = tuple((f, Path(f).stat().st_mtime_ns) for f in filter(os.path.isdir, sys.path))
         for origin, entry in _installed(folders):
             try:
                 offered = self._offered(entry.load(), f"{origin}:{entry.name}")
@@ -132,8 +134,7 @@ class Registry:
         return offered
 
     def _add_file(self, path: Path) -> None:
-        if not path.is_file():
-            raise InputError(f"The plugin file {path} does not exist.")
+        path = existing_file(path)
         try:
             module = _import_file(path)
             offered = self._offered(module, module.__name__)

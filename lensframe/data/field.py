@@ -10,6 +10,7 @@ import numpy as np
 from lensframe.arrays import Booleans, Floats
 from lensframe.errors import InputError
 from lensframe.frame import Frame
+from lensframe.memory import BYTES_PER_UNKNOWN, memory_limit, require_memory
 
 Bounds: TypeAlias = tuple[float, float, float, float]
 Region: TypeAlias = Callable[[Floats, Floats], Booleans]
@@ -21,6 +22,7 @@ _MARGIN = 2.5
 
 
 def everywhere(x: Floats, y: Floats) -> Booleans:
+    """The region that holds every position."""
     return np.ones(np.broadcast(x, y).shape, bool)
 
 
@@ -68,23 +70,31 @@ class DataField:
         """Centred axes with square cells that cover the bounds."""
         pixel = pixel or self.default_pixel
         left, right, bottom, top = self.bounds
-        columns, rows = np.ceil(np.array([right - left, top - bottom]) / pixel - 1e-9)
-        check_size(columns, rows, pixel)
+        columns, rows = (float(np.ceil(s / pixel - 1e-9)) for s in (right - left, top - bottom))
+        cause = f"Cells of {pixel:.3g} arcsec"
+        cure = "Choose a larger --pixel, or cut the field with --range."
+        self.check_grid(columns, rows, cause, cure)
+        if min(columns, rows) < 3:
+            raise InputError(
+                f"{cause} make a grid of {columns:.0f} × {rows:.0f}; it needs 3 each way. Choose a "
+                "smaller --pixel, or check the units of the positions (--xy-unit, --ra-unit)."
+            )
         return (
             (left + right) / 2 + pixel * (np.arange(columns + 1) - columns / 2),
             (bottom + top) / 2 + pixel * (np.arange(rows + 1) - rows / 2),
         )
 
+    def check_grid(self, columns: float, rows: float, cause: str, cure: str) -> None:
+        """Refuse a grid of this many cells if it is too large, before anything is allocated.
 
-def check_size(columns: float, rows: float, pixel: float) -> None:
-    grid = f"Cells of {pixel:.3g} arcsec make a grid of {columns:.0f} × {rows:.0f}"
-    if columns * rows > MOST_CELLS:
-        raise InputError(
-            f"{grid}, above the limit of {MOST_CELLS} cells. Choose a larger --pixel, or cut the "
-            "field with --range."
-        )
-    if min(columns, rows) < 3:
-        raise InputError(
-            f"{grid}; it needs 3 each way. Choose a smaller --pixel, or check the units of the "
-            "positions (--xy-unit, --ra-unit)."
-        )
+        `cause` is the subject of the message, such as "Cells of 2 arcsec"; `cure` is a sentence.
+        """
+        grid, cells = f"{cause} make a grid of {columns:.6g} × {rows:.6g}", columns * rows
+        if not cells <= MOST_CELLS:
+            raise InputError(f"{grid}, above the limit of {MOST_CELLS} cells. {cure}")
+        if cells * BYTES_PER_UNKNOWN > memory_limit()[0]:
+            # A geometry may leave out unobserved ground, so only the rest is certain to cost.
+            left, right, bottom, top = self.bounds
+            probes = np.meshgrid(np.linspace(left, right, 66), np.linspace(bottom, top, 66))
+            share = self.observed(*(each[1:-1, 1:-1] for each in probes)).mean()
+            require_memory(share * cells * BYTES_PER_UNKNOWN, f"{grid}, whose fit", cure)

@@ -8,7 +8,10 @@ import numpy as np
 
 from lensframe.arrays import Floats
 from lensframe.errors import InputError
+from lensframe.files import existing_file
 from lensframe.frame import Frame
+from lensframe.inputs.limits import require_room
+from lensframe.memory import require_memory
 
 
 def sample_image(path: str | Path, frame: Frame, x: Floats, y: Floats) -> Floats:
@@ -31,16 +34,23 @@ def sample_image(path: str | Path, frame: Frame, x: Floats, y: Floats) -> Floats
 
 
 def first_image(path: Path) -> tuple[Floats, Any]:
+    """The pixels and the astropy WCS of the first image with two axes in a FITS file."""
     from astropy.io import fits
     from astropy.utils.exceptions import AstropyWarning
     from astropy.wcs import WCS
 
+    path, cure = existing_file(path), "Bin it, or cut it down to the field."
+    require_room(path, 1, cure, mapped=True)
     try:
         quietly = warnings.catch_warnings(action="ignore", category=AstropyWarning)
         with quietly, path.open("rb") as stream, fits.open(stream) as hdus:
             for hdu in hdus:
-                if hdu.is_image and hdu.data is not None and hdu.data.ndim == 2:
+                if hdu.is_image and len(hdu.shape) == 2 and all(hdu.shape):
+                    # As it is stored, and as floats.
+                    require_memory(16.0 * hdu.shape[0] * hdu.shape[1], f"The image {path}", cure)
                     return np.array(hdu.data, float), WCS(hdu.header, hdus, naxis=2)
+    except InputError:
+        raise
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"Cannot read {path} as a FITS image: {error}") from error
     raise InputError(f"{path} holds no image with two axes. Give a FITS image of κ.")

@@ -1,38 +1,38 @@
-"""What is too large, refused before any time is spent on it."""
+"""Inputs that are too large, refused before any time is spent on them."""
 
-import os
+import bz2
+import gzip
+import lzma
+import zlib
+from collections.abc import Callable
+from io import BufferedIOBase
 from pathlib import Path
+from typing import BinaryIO
 
 from lensframe.errors import InputError
+from lensframe.files import expanded
+from lensframe.memory import memory_limit
+from lensframe.memory import require_memory as require_memory
 
 MOST_ROWS = 20_000_000
 WIDEST_RADIUS_DEGREES = 10.0
 """The tangent plane stretches lengths by 3% this far from its centre."""
+COMPRESSIONS: dict[bytes, Callable[[BinaryIO], BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
+    b"\xfd7zXZ": lzma.open,
+}
+"""How to unpack a file, by the bytes that it starts with."""
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_BYTES_PER_ROW = 250
+_CHUNK = 2**24
+_SAMPLE = 2**22
+"""Packed bytes after which their ratio is trusted: several of bzip2's blocks of 900 kB."""
 
 
 def machine_memory() -> float:
-    """Bytes of memory in the machine or its container; infinite where the system does not say."""
-    limits = [float("inf")]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _CONTAINER_LIMITS:
-        try:
-            limits.append(int(Path(path).read_text()))
-        except (OSError, ValueError):
-            continue
-    return min(limit for limit in limits if limit > 0)
-
-
-def require_memory(bytes_needed: float, what: str, cure: str) -> None:
-    """Refuse work that cannot fit. `what` is the subject of a sentence, `cure` a whole one."""
-    present = machine_memory()
-    if bytes_needed > present:
-        raise InputError(
-            f"{what} needs about {bytes_needed / 1e9:.1f} GB of memory, and this machine has "
-            f"{present / 1e9:.1f} GB. {cure}"
-        )
+    """Bytes of memory that this process may use; infinite where the system does not say."""
+    return memory_limit()[0]
 
 
 def require_rows(count: int, name: str) -> None:
@@ -42,4 +42,41 @@ def require_rows(count: int, name: str) -> None:
     cure = "Cut the file down to the field that you want to map."
     if count > MOST_ROWS:
         raise InputError(f"{name} has {count:,} rows, and the limit is {MOST_ROWS:,}. {cure}")
-    require_memory(250 * count, f"{name}, with {count:,} rows,", cure)
+    require_memory(_BYTES_PER_ROW * count, f"{name}, with {count:,} rows,", cure)
+
+
+def require_room(path: Path | str, factor: float, cure: str, *, mapped: bool = False) -> None:
+    """Refuse a file if `factor` times its unpacked size exceeds the memory.
+
+    `mapped` is for readers that map a file and load only a part: only a packed one must fit then.
+    """
+    size = unpacked_size(expanded(path), machine_memory() / factor)
+    if size is not None:
+        require_memory(factor * size, f"{path} unpacks to {size / 1e9:.1f} GB or more, so it", cure)
+    elif not mapped:
+        require_memory(factor * expanded(path).stat().st_size, f"Reading {path}", cure)
+
+
+def unpacked_size(path: Path, enough: float) -> float | None:
+    """The bytes in a compressed file, counted until they exceed `enough`; None for a plain file.
+
+    gzip's own record of the size is no use: it wraps at 4 GiB and covers only the last member.
+    """
+    size = 0
+    try:
+        packed = path.stat().st_size
+        with path.open("rb") as file:
+            start = file.read(8)
+            file.seek(0)
+            unpack = next((f for mark, f in COMPRESSIONS.items() if start.startswith(mark)), None)
+            if unpack is None:
+                return None
+            with unpack(file) as stream:
+                while size <= enough and (count := len(stream.read(_CHUNK))):
+                    size += count
+                    # Unpacking is slow, so stop once half of the expected size is too much.
+                    if file.tell() > _SAMPLE and (half := size * packed / file.tell() / 2) > enough:
+                        return half
+    except (OSError, EOFError, zlib.error, lzma.LZMAError):
+        pass  # the reader says what is wrong with the file
+    return size

@@ -1,5 +1,7 @@
 """A grid for strong lensing."""
 
+import math
+
 import numpy as np
 from pydantic import Field
 
@@ -36,10 +38,25 @@ class Graded(MaskedGrid):
         coarse = self.config.pixel or default
         fine = min(fine or coarse, coarse)
         left, right, bottom, top = field.bounds
-        return (
-            self._axis(left, x.min(), x.max(), right, fine, coarse),
-            self._axis(bottom, y.min(), y.max(), top, fine, coarse),
-        )
+        spans = [(left, x.min(), x.max(), right), (bottom, y.min(), y.max(), top)]
+        cause = f"Cells of {fine:.3g} arcsec among the images, and up to {coarse:.3g} around them,"
+        cure = "Choose a larger geometry.core_pixel, geometry.growth or --pixel."
+        columns, rows = (self._fewest_cells(*span, fine, coarse) for span in spans)
+        field.check_grid(columns, rows, cause, cure)
+        xs, ys = (self._axis(*span, fine, coarse) for span in spans)
+        field.check_grid(len(xs) - 1, len(ys) - 1, cause, cure)
+        return xs, ys
+
+    def _fewest_cells(
+        self, start: float, low: float, high: float, end: float, fine: float, coarse: float
+    ) -> float:
+        """At least half of the cells of `_axis`, and no more than all, without making them."""
+        growth, count = self.config.growth, float(high - low) / fine
+        for side in (low - start, end - high):
+            distance = max(float(side) - 3 * fine, 0)
+            growing = math.log1p(distance / fine * (1 - 1 / growth)) / math.log(growth)
+            count += max(growing, distance / coarse)
+        return float(np.floor(count)) + 4
 
     def _axis(
         self, start: float, low: float, high: float, end: float, fine: float, coarse: float
