@@ -21,6 +21,7 @@ from lensframe.results.result import Result
 from lensframe.run.config.composition import Composition
 from lensframe.run.error_bars import error_bars
 from lensframe.run.finishing import assemble
+from lensframe.run.modelling import field_prior, fit_with_components
 from lensframe.run.leave_one_out import with_left_out
 from lensframe.run.loading.scene import build_scene
 from lensframe.run.progress import Progress
@@ -53,6 +54,7 @@ class Pipeline:
             composition.halo_profile,
         )
         self.scene = replace(scene, warnings=(*scene.warnings, *composition.registry.broken))
+        self._field_prior = field_prior(composition.registry)
         for aperture in apertures:
             aperture.check(scene.frame, config.distances)
 
@@ -68,24 +70,21 @@ class Pipeline:
         return Solver(options.tolerance, options.max_steps, on_step)
 
     def solve(self, regularizer: Regularizer, progress: Progress | None = None) -> Solution:
-        scene, regularizer = self.scene, regularizer.replace()
-        if (mean := scene.config.mean_kappa) is not None and mean >= scene.pivot:
+        """Fit the lens: the grid alone, or components and a field."""
+        scene, config, solver = self.scene, self.scene.config, self.solver(progress)
+        if regularizer.zero_mean or config.has_components:
+            return fit_with_components(scene, regularizer, self._field_prior, solver)
+        if (mean := config.mean_kappa) is not None and mean >= scene.pivot:
             raise InputError(
                 f"mean_kappa = {mean} is critical for these sources. "
                 f"It must be below {scene.pivot:.2f}."
             )
+        regularizer = regularizer.replace()
         regularizer.setup(scene.geometry)
         problem = Problem.of(
-            scene.geometry,
-            scene.terms,
-            regularizer,
-            scene.pivot,
-            (),
-            scene.config.priors.edge_shear,
+            scene.geometry, scene.terms, regularizer, scene.pivot, (), config.priors.edge_shear
         )
-        return solve(
-            problem, scene.config.weight, mean, self.solver(progress), scene.config.priors.sheet
-        )
+        return solve(problem, config.weight, mean, solver, config.priors.sheet)
 
     def finish(
         self, solution: Solution, executor: Executor, progress: Progress, config: dict[str, Any]

@@ -98,6 +98,12 @@ class LinearTerm:
         local = [i for i in range(len(self.curvature)) if names[i % len(names)] in CURVATURES]
         return float(self.curvature[local, local].sum()) / len(CURVATURES)
 
+    @property
+    def component_information(self) -> Floats:
+        """The diagonal of the curvature in the components' varied parameters."""
+        changes = self._component_slopes.reshape(*self.slope.shape, -1)
+        return np.asarray(np.einsum("ink,ink->k", changes, self.slope_changes(changes)))
+
     @cached_property
     def stand_in(self) -> StandIn:
         """The curvature for the preconditioner. For a pointwise term it is exact."""

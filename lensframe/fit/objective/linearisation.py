@@ -13,8 +13,8 @@ from lensframe.fit.objective.prior_curvature import sparse_curvature
 from lensframe.fit.objective.problem import State
 from lensframe.linalg.sparse import scaled_rows
 
-# Holds a parameter without a prior whose data are all held out.
-_LEAST_PRECISION = 1e-9
+LEAST_PRECISION = 1e-9
+"""Holds a parameter without a prior whose data are all held out."""
 
 
 class Linearisation:
@@ -49,6 +49,11 @@ class Linearisation:
         gradient = self._from_shape(on_shape[:, None])[:, 0]
         if problem.mean_precision.any():
             gradient += sheets.mean.T @ (problem.mean_precision * (sheets.mean @ unknowns))
+        self._ceiling_curvature = np.zeros(len(state.kappa))
+        if problem.ceiling:
+            kappa = sheets.kappa @ unknowns
+            gradient += sheets.from_kappa @ problem.ceiling.gradient(kappa)
+            self._ceiling_curvature = problem.ceiling.curvature(kappa)
         for term in self.terms:
             gradient += term.gradient
 
@@ -89,6 +94,8 @@ class Linearisation:
         change = self._from_shape(on_shape + problem.shear_prior @ shape_steps)
         if problem.mean_precision.any():
             change += sheets.mean.T @ (problem.mean_precision[:, None] * (sheets.mean @ steps))
+        if problem.ceiling:
+            change += sheets.from_kappa @ (self._ceiling_curvature[:, None] * (sheets.kappa @ steps))
         for index, term in enumerate(self.terms):
             change += term.curvature_product(steps, None if weights is None else weights[index])
         own = slice(problem.psi_count, None)
@@ -121,14 +128,14 @@ class Linearisation:
     def parameter_precision(self) -> Floats:
         """For every unknown, the precision of its own prior: 0 for ψ."""
         problem = self.state.problem
-        return np.r_[np.zeros(problem.psi_count), problem.parameters.precision + _LEAST_PRECISION]
+        return np.r_[np.zeros(problem.psi_count), problem.parameters.precision + LEAST_PRECISION]
 
     def sparse_matrix(self, ridge: Floats) -> Sparse:
         """The sparse part of the curvature where the means stay, with a ridge on κ at the nodes."""
         problem = self.state.problem
         kappa, squared = problem.sheets.kappa, self.state.scale**2
         stiffness = problem.strength * squared[problem.geometry.piece]
-        on_kappa = scaled_rows(self.regularizer_curvature, stiffness) + sparse.diags_array(ridge)
+        on_kappa = scaled_rows(self.regularizer_curvature, stiffness) + sparse.diags_array(ridge + self._ceiling_curvature)
         own = self.parameter_precision
         rest = scaled_rows(problem.shear_prior, self.stretch**2) + sparse.diags_array(own)
         pairs = [pair for term in self.terms for pair in term.stand_in.factors]

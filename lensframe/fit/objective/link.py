@@ -179,7 +179,7 @@ def _factored(matrix: Sparse) -> tuple[Sparse, Sparse]:
 def _sums(functional: Functional, quantity: str, efficiency: Floats) -> Sparse:
     """One quantity at the probes → its share of the functional at each point."""
     points, probes = np.shape(functional.x)
-    weights = np.broadcast_to(functional.weights[quantity], (points, probes)) * efficiency[:, None]
+    weights = np.broadcast_to(functional.weights.get(quantity, 0.0), (points, probes)) * efficiency[:, None]
     entries = (weights.ravel(), np.arange(weights.size), probes * np.arange(points + 1))
     return sparse.csr_array(entries, (points, weights.size))
 
@@ -215,10 +215,17 @@ def _probes(likelihood: Likelihood, efficiency: Floats) -> Iterator[_Probes]:
     if term.quantities:
         scaling = sparse.diags_array(np.tile(efficiency, len(term.quantities)))
         yield _Probes(tuple(term.quantities), term.x, term.y, placed(scaling, 0))
+    # Functionals that share their probes have the components evaluated there once.
+    sharing: dict[tuple[int, int], list[tuple[int, Functional]]] = {}
     for variable, functional in enumerate(term.functionals.values(), len(term.quantities)):
-        sums = sparse.hstack([_sums(functional, name, efficiency) for name in functional.weights])
-        x, y = np.ravel(functional.x), np.ravel(functional.y)
-        yield _Probes(tuple(functional.weights), x, y, placed(sums, variable))
+        sharing.setdefault((id(functional.x), id(functional.y)), []).append((variable, functional))
+    for group in sharing.values():
+        names = tuple(dict.fromkeys(name for _, each in group for name in each.weights))
+        gather = sum(
+            placed(sparse.hstack([_sums(each, name, efficiency) for name in names]), variable)
+            for variable, each in group
+        )
+        yield _Probes(names, np.ravel(group[0][1].x), np.ravel(group[0][1].y), gather)
 
 
 def _seatings(likelihood: Likelihood) -> Iterator[Sparse]:

@@ -14,6 +14,7 @@ from lensframe.contracts.component import MassComponent
 from lensframe.contracts.geometry import Geometry
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.contracts.term import LikelihoodTerm
+from lensframe.fit.objective.ceiling import Ceiling
 from lensframe.fit.objective.components import Components
 from lensframe.fit.objective.likelihood import Likelihood
 from lensframe.fit.objective.link import Link
@@ -44,6 +45,8 @@ class Problem:
     """The mean κ of the map that the regularizer sees."""
     free_sheet: Booleans
     """For each piece, whether the fit may change its mean."""
+    ceiling: Ceiling | None = None
+    """An upper limit on the grid's κ where no data constrain it."""
 
     @classmethod
     def of(
@@ -184,6 +187,8 @@ class State:
         """The shape less its sheet."""
         priors = self.relief @ (problem.shear_prior @ self.relief) / 2
         priors += problem.mean_precision @ (problem.sheets.mean @ unknowns) ** 2 / 2
+        if problem.ceiling:
+            priors += problem.ceiling.value(problem.sheets.kappa @ unknowns)
         self.fixed_cost = (
             self.nll + priors + problem.parameters.prior(unknowns[problem.psi_count :])
         )

@@ -1,0 +1,178 @@
+"""One whole fit of components and field, as a list of stages. docs/halos.md gives the method."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from lensframe.contracts.component import MassComponent
+from lensframe.contracts.geometry import Geometry
+from lensframe.contracts.parameter import unpacked
+from lensframe.contracts.regularizer import Regularizer
+from lensframe.contracts.term import LikelihoodTerm
+from lensframe.fit.hybrid.candidates import Candidate
+from lensframe.fit.hybrid.coarse_grid import coarsened
+from lensframe.fit.hybrid.evidence import tuned
+from lensframe.fit.hybrid.model import Model
+from lensframe.fit.hybrid.search import AMPLITUDES, LOG, HaloSearch
+from lensframe.fit.newton.solver import LOOSE, Solver
+from lensframe.fit.objective.linearisation import Linearisation
+from lensframe.fit.objective.problem import State
+from lensframe.fit.strategy.gauge import in_physical_gauge
+from lensframe.fit.strategy.near_exact import near_exact_links
+from lensframe.fit.strategy.stages import Solution
+
+_MOST_TIGHTENINGS = 60
+_UNFELT = 0.01
+"""Data that could narrow a parameter's prior variance by less than this share do not feel it."""
+_ROUGH = 10 * LOOSE
+
+
+@dataclass(frozen=True)
+class Task:
+    """What every stage may consult, and none changes."""
+
+    geometry: Geometry
+    halo: MassComponent | None
+    """The profile for the search."""
+    halos: int | Literal["auto"] | None
+    """How many halos the lens is to have. None: those that it was given."""
+    weight: float | None
+    """The prior's weight. None: its hyperparameters follow the evidence instead."""
+    solver: Solver
+
+    @property
+    def search(self) -> HaloSearch | None:
+        """None where no halos are to be found."""
+        if self.halo is None or not self.halos:
+            return None
+        return HaloSearch(self.halo, self.solver, self.weight is None)
+
+
+Stage: TypeAlias = Callable[[Model, Task], Model]
+
+
+def solve(
+    terms: Sequence[LikelihoodTerm],
+    prior: Regularizer,
+    pivot: float,
+    components: Sequence[MassComponent],
+    task: Task,
+    coarse: bool = False,
+) -> Solution:
+    """Fit the components, any further halos and a field under this zero-mean prior.
+
+    With `coarse`, the fit ends on the grid of the search: enough for masses, but not for a map.
+    """
+    model = Model.blank(coarsened(task.geometry), terms, prior, pivot, components)
+    model = model.posed(model.problem.replace(weight=task.weight or 1.0))
+    for stage in NEAR_EXACT_DATA if near_exact_links(model.problem) else NOISY_DATA:
+        if not (coarse and stage is refine_grid):
+            model = stage(model, task)
+            LOG(stage.__name__, len(task.solver.history), task.solver.factorisations, model.fit.converged, np.exp(model.hyperparameters), np.round(model.halos))
+    problem = model.problem
+    values = unpacked(problem.regularizer.hyperparameters, model.hyperparameters)
+    return Solution(
+        in_physical_gauge(model.fit),
+        None,
+        np.array(task.solver.history),
+        np.ones(problem.sheets.count, bool),
+        None,
+        modelled=True,
+        facts={"field": dict(problem.regularizer.derived(values))},
+    )
+
+
+def drop_unfelt(model: Model, task: Task) -> Model:
+    """Leave to their priors the entries of array parameters that the data cannot feel.
+
+    Among hundreds of member galaxies behind noisy shapes, that is nearly all.
+    """
+    problem, parts = model.problem, model.problem.components
+    sizes = [np.size(v) for p in parts.values(model.fit.unknowns) for v in p.values()]
+    if max(sizes, default=1) == 1:
+        return model
+    linear = Linearisation(State(problem, model.fit.unknowns))
+    information = np.zeros(len(parts.varied))
+    information[parts.varied] = sum(term.component_information for term in linear.terms)
+    felt = (information > _UNFELT * parts.parameters.precision) | (np.repeat(sizes, sizes) == 1)
+    return model.posed(problem.varying(parts.varied & felt))
+
+
+def fit_given(model: Model, task: Task) -> Model:
+    """Fit the components that the run was given, so that the search sees what they leave."""
+    return model.minimised(task.solver, _ROUGH) if len(model.problem.components) else model
+
+
+def seed_halo(model: Model, task: Task) -> Model:
+    """Put a first halo amid near-exact data, which no lens without one comes close to."""
+    if task.search is None or model.halos:
+        return model
+    terms = [link.term for link in near_exact_links(model.problem)]
+    middle = np.concatenate([term.x + 1j * term.y for term in terms]).mean()
+    return task.search.added(model, [Candidate(complex(middle), np.inf, 1.0)])
+
+
+def find_halos(model: Model, task: Task) -> Model:
+    """Add halos, up to the number asked for or for as long as the evidence supports them."""
+    if task.search is None:
+        return model
+    return task.search.run(model, None if task.halos == "auto" else task.halos)[0]
+
+
+def tighten_terms(model: Model, task: Task) -> Model:
+    """Fit and tighten the softened terms in turn, since their final form has false minima."""
+    for _ in range(_MOST_TIGHTENINGS):
+        model = model.minimised(task.solver, _ROUGH)
+        if (tighter := model.problem.tightened(model.fit.unknowns)) is None:
+            return model
+        model = model.posed(tighter).under(model.hyperparameters)
+    raise RuntimeError(f"A term's tightened() did not return None in {_MOST_TIGHTENINGS} stages.")
+
+
+def tune_field(model: Model, task: Task) -> Model:
+    """Let the field's amplitudes and scales follow the evidence, now that the halos are known."""
+    if task.weight is not None:
+        return model.under(model.hyperparameters)
+    return tuned(model, 2).model
+
+
+def refine_grid(model: Model, task: Task) -> Model:
+    """Move from the grid of the search to the run's own."""
+    task.solver.forget()
+    return model.on_grid(task.geometry)
+
+
+def settle(model: Model, task: Task) -> Model:
+    """A loose fit, which gives the next stage its linearisation."""
+    return model.minimised(task.solver, LOOSE)
+
+
+def converge(model: Model, task: Task) -> Model:
+    """Fit to the full tolerance. All earlier fits only led to another, and were loose."""
+    return model.minimised(task.solver)
+
+
+NOISY_DATA: tuple[Stage, ...] = (
+    drop_unfelt,
+    fit_given,
+    find_halos,
+    tighten_terms,
+    tune_field,
+    refine_grid,
+    converge,
+)
+"""The strategy for shapes, sizes and counts. The coarse grid holds all that they measure."""
+
+NEAR_EXACT_DATA: tuple[Stage, ...] = (
+    seed_halo,
+    tighten_terms,
+    drop_unfelt,
+    find_halos,
+    refine_grid,
+    settle,
+    tune_field,
+    converge,
+)
+"""The strategy with multiple images, which feel the field on the finest grid."""
