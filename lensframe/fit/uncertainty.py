@@ -92,7 +92,7 @@ def _on_grid_alone(fit: Fit, links: Sequence[Link]) -> Fit:
     """These terms with the components folded into the grid, for the maps that take no model."""
     problem, geometry = fit.problem, fit.problem.geometry
     if not len(problem.components):
-        return Fit(problem.replace(links=tuple(links)), fit.unknowns, True)
+        return Fit(problem.replace(links=tuple(x.with_occam(None) for x in links)), fit.unknowns, True)
     terms = [link.term for link in links]
     plain = Problem.of(
         geometry, terms, problem.regularizer, problem.sheets.pivot, (), problem.edge_shear

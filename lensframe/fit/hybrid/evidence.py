@@ -35,7 +35,15 @@ class Evidence:
 
     def __init__(self, fit: Fit) -> None:
         self._unknowns = fit.unknowns
-        self._terms = Linearisation(State(fit.problem, fit.unknowns)).terms
+        linear = Linearisation(State(fit.problem, fit.unknowns))
+        self._terms = linear.terms
+        # The terms' own parameters are maximised over. Integrating over each source's position
+        # would favour whatever lens magnifies least.
+        self._own = sum(
+            float(np.linalg.slogdet(linear.own_curvature(index))[1])
+            for index, term in enumerate(linear.terms)
+            if term.link.term.parameters
+        )
         self._dissections: list[Dissection | None] = [None, None]
 
     def __call__(self, problem: Problem) -> float:
@@ -48,7 +56,7 @@ class Evidence:
         alone.pinned = linear.pinned
         prior = Factor(alone, self._dissections[1], posterior.ridge)
         self._dissections = [posterior.dissection, prior.dissection]
-        return state.cost - float(gain) + (posterior.log_determinant - prior.log_determinant) / 2
+        return state.cost - float(gain) + (posterior.log_determinant - self._own - prior.log_determinant) / 2
 
 
 class Tuned(NamedTuple):

@@ -13,16 +13,14 @@ from lensframe.contracts.halos import is_halo
 from lensframe.contracts.parameter import flattened, unpacked
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.contracts.term import LikelihoodTerm
+from lensframe.fit.hybrid.leverage import with_occam_factors
 from lensframe.fit.newton.solver import Fit, Solver
 from lensframe.fit.objective.problem import Problem
 
 
 @dataclass(frozen=True)
 class Model:
-    """The field's prior acts on its shape about a mean of 0, and on that mean separately.
-
-    A prior on κ itself would gain by every sheet that flattens the field, and so inflate the mass.
-    """
+    """A fit, and the settings of its prior."""
 
     fit: Fit
     hyperparameters: Floats
@@ -74,7 +72,8 @@ class Model:
 
     def minimised(self, solver: Solver, slack: float = 1.0) -> Self:
         """Fitted, to `slack` times the solver's tolerance."""
-        return replace(self, fit=solver.minimise(self.problem, self.fit.unknowns, slack))
+        problem = with_occam_factors(self.fit)
+        return replace(self, fit=solver.minimise(problem, self.fit.unknowns, slack))
 
     def posed(self, problem: Problem) -> Self:
         """The same lens in another version of its problem."""

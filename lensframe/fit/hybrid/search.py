@@ -7,6 +7,7 @@ import numpy as np
 
 from lensframe.contracts.component import MassComponent
 from lensframe.contracts.halos import halo_name, placed
+from lensframe.contracts.parameter import flattened
 from lensframe.fit.hybrid.candidates import Candidate, candidates, starting_values
 from lensframe.fit.hybrid.evidence import Tuned, tuned
 from lensframe.fit.hybrid.model import Model
@@ -69,6 +70,8 @@ class HaloSearch:
             items.append(placed(self.halo, trial.place.real, trial.place.imag, halo_name(number)))
             values.append(starting_values(items[-1], np.clip(trial.amplitude, *_AMPLITUDES), radius))
         self.solver.forget()
+        if not model.halos:  # the field's amplitude has stood in for the whole cluster
+            model = model.under(flattened(model.problem.regularizer.hyperparameters, "start"))
         return model.with_components(items, values)
 
     def _judged(self, model: Model) -> Tuned:

@@ -56,8 +56,10 @@ class Factor:
         _detach(matrix, moves)
         self._cholesky, self.dissection = _factorised(matrix, geometry, dissection)
 
+        bordered = np.flatnonzero(problem.blind_sheets | ~problem.free_sheet)
+        self._means = problem.sheets.mean[bordered].T.toarray()
+        self._free = problem.free_sheet[bordered]
         border, corner, self._constraints = self._border(linear, moving)
-        self._means = border[:, : problem.sheets.count].copy()
         self._whitened = self._cholesky.forward(border * moves[:, None])
         self._schur = corner - self._whitened.T @ self._whitened
         self._inverse = _balanced_inverse(self._schur)
@@ -66,7 +68,7 @@ class Factor:
         """U and E, and how many of their columns are the means and the data of low rank."""
         problem = linear.state.problem
         geometry, dense = problem.geometry, self._dense
-        count, free = problem.sheets.count, np.flatnonzero(problem.free_sheet)
+        count, free = len(self._free), np.flatnonzero(problem.blind_sheets)
         rows = np.hstack(
             [np.zeros((len(self._moves), 0))] + [t.stand_in.rows for t in linear.terms]
         )
@@ -75,7 +77,7 @@ class Factor:
             columns += term.stand_in.columns[:, moving]
         modes = linear.sheet_modes[:, free].toarray()
         resisted = linear.prior_product(modes)
-        border = np.hstack([problem.sheets.mean.T.toarray(), rows, resisted, columns])
+        border = np.hstack([self._means, rows, resisted, columns])
 
         low_rank = count + np.arange(rows.shape[1])
         shapes = count + len(low_rank) + np.arange(len(free))
@@ -84,7 +86,7 @@ class Factor:
         piece_area = np.bincount(geometry.piece, geometry.area)[free] / geometry.area.sum()
         stiffness = np.einsum("nk,nk->k", modes, resisted) - self.ridge * piece_area
         corner[free, shapes] = corner[shapes, free] = 1
-        corner[shapes, shapes] = stiffness + problem.mean_precision[free]
+        corner[shapes, shapes] = stiffness
         corner[low_rank, low_rank] = -1
         corner[np.ix_(own, low_rank)] = rows[dense]
         corner[np.ix_(low_rank, own)] = rows[dense].T
@@ -110,18 +112,19 @@ class Factor:
         steps[self._dense] = multipliers[own]
         return steps
 
-    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+    def draw(self, count: int, rng: np.random.Generator, components: bool = True) -> Floats:
         """Columns with the inverse curvature as their covariance.
 
         First with the means and the components held, then those and all that moves with them.
+        Without `components`, they stay held.
         """
         white = rng.standard_normal((len(self._moves), count)) * self._moves_in_order
-        held, pieces = slice(self._constraints), len(self.free_sheet)
+        held, pieces = slice(self._constraints), len(self._free)
         targets = -self._whitened[:, held].T @ white
         targets[pieces:] += rng.standard_normal((self._constraints - pieces, count))
         multipliers = _balanced_inverse(self._schur[held, held]) @ targets
         draws = self._cholesky.backward(white - self._whitened[:, held] @ multipliers)
-        if self._released.shape[1]:
+        if components and self._released.shape[1]:
             draws += self._released @ rng.standard_normal((self._released.shape[1], count))
         return draws
 
@@ -141,7 +144,7 @@ class Factor:
         """Unit noise → the draws of the free means and the components, and the rest's response."""
         picks = np.zeros((len(self._moves), len(self._dense)))
         picks[self._dense, np.arange(len(self._dense))] = 1
-        picks = np.hstack([self._means[:, self.free_sheet], picks])
+        picks = np.hstack([self._means[:, self._free], picks])
         if not picks.shape[1]:
             return picks
         along = self.solve(picks)

@@ -44,6 +44,8 @@ class LinearTerm:
         self._columns = link.components.columns
         self._component_slopes = link.component_slopes(unknowns)
         slope, curvature = link.likelihood.derivatives(values)
+        if link.occam:
+            slope = slope + link.occam.slope(values)
         plain = bool(np.all(link.weights == 1))
         self.slope: Floats = slope if plain else slope * link.site_weights
         """(variables, sites): the derivative of the term's −ln L by its variables."""
@@ -103,6 +105,12 @@ class LinearTerm:
         """The diagonal of the curvature in the components' varied parameters."""
         changes = self._component_slopes.reshape(*self.slope.shape, -1)
         return np.asarray(np.einsum("ink,ink->k", changes, self.slope_changes(changes)))
+
+    @cached_property
+    def own_curvature(self) -> Floats:
+        """Its block of the curvature for the term's own parameters."""
+        own = self.link.own
+        return np.asarray(sum((a[:, own].T @ b[:, own]).toarray() for a, b in self.stand_in.factors))
 
     @cached_property
     def stand_in(self) -> StandIn:

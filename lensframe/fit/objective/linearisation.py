@@ -47,8 +47,6 @@ class Linearisation:
         on_kappa = problem.strength * state.regularizer.gradient(state.kappa)
         on_shape = sheets.from_kappa @ on_kappa + problem.shear_prior @ state.relief
         gradient = self._from_shape(on_shape[:, None])[:, 0]
-        if problem.mean_precision.any():
-            gradient += sheets.mean.T @ (problem.mean_precision * (sheets.mean @ unknowns))
         self._ceiling_curvature = np.zeros(len(state.kappa))
         if problem.ceiling:
             kappa = sheets.kappa @ unknowns
@@ -92,8 +90,6 @@ class Linearisation:
             response = self._curvature @ kappa_steps
         on_shape = sheets.from_kappa @ (problem.strength * response)
         change = self._from_shape(on_shape + problem.shear_prior @ shape_steps)
-        if problem.mean_precision.any():
-            change += sheets.mean.T @ (problem.mean_precision[:, None] * (sheets.mean @ steps))
         if problem.ceiling:
             change += sheets.from_kappa @ (self._ceiling_curvature[:, None] * (sheets.kappa @ steps))
         for index, term in enumerate(self.terms):
@@ -130,6 +126,11 @@ class Linearisation:
         problem = self.state.problem
         return np.r_[np.zeros(problem.psi_count), problem.parameters.precision + LEAST_PRECISION]
 
+    def own_curvature(self, index: int) -> Floats:
+        """The dense curvature among one term's own parameters, their priors included."""
+        term = self.terms[index]
+        return term.own_curvature + np.diag(self.parameter_precision[term.link.own])
+
     def sparse_matrix(self, ridge: Floats) -> Sparse:
         """The sparse part of the curvature where the means stay, with a ridge on κ at the nodes."""
         problem = self.state.problem
@@ -157,13 +158,13 @@ class Linearisation:
 
     def _to_shape(self, steps: Floats) -> Floats:
         problem = self.state.problem
-        if problem.free_sheet.any():
+        if problem.blind_sheets.any():
             steps = steps - self.sheet_modes @ (problem.sheets.mean @ steps)
         return steps * self.stretch[:, None]
 
     def _from_shape(self, gradients: Floats) -> Floats:
         problem = self.state.problem
         gradients = gradients * self.stretch[:, None]
-        if problem.free_sheet.any():
+        if problem.blind_sheets.any():
             gradients -= problem.sheets.mean.T @ (self.sheet_modes.T @ gradients)
         return gradients

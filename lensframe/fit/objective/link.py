@@ -14,6 +14,7 @@ from lensframe.contracts.geometry import Geometry
 from lensframe.contracts.term import LikelihoodTerm
 from lensframe.fit.objective.components import Components
 from lensframe.fit.objective.likelihood import Likelihood
+from lensframe.fit.objective.occam import OccamFactor
 from lensframe.lens.quantities import CURVATURES, Lensing
 from lensframe.linalg.sparse import block_diagonal, scaled_rows, selection, widened
 
@@ -53,6 +54,7 @@ class Link:
         """Where the term's parameters lie among the unknowns."""
         self.weights: Floats = np.ones(likelihood.group_count)
         """How often each group counts: 0 holds it out."""
+        self.occam: OccamFactor | None = None
         efficiency = np.broadcast_to(term.efficiency, term.x.shape)
         between = sparse.csr_array(geometry.interpolation(term.x, term.y))
         self.piece = np.rint(between @ geometry.piece).astype(int)
@@ -96,6 +98,12 @@ class Link:
         """The same term with each group counted this often."""
         link = copy.copy(self)
         link.weights = weights
+        return link
+
+    def with_occam(self, occam: OccamFactor | None) -> Self:
+        """The same term with this penalty beside its likelihood."""
+        link = copy.copy(self)
+        link.occam = occam
         return link
 
     def with_components(self, components: Components) -> Self:

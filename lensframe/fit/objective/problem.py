@@ -108,14 +108,6 @@ class Problem:
         return self.strength * prior if own else prior
 
     @cached_property
-    def mean_precision(self) -> Floats:
-        """For each piece, the precision of its mean κ about 0. Only a zero-mean prior has one."""
-        if not self.regularizer.zero_mean:
-            return np.zeros(self.sheets.count)
-        ones = np.ones(len(self.geometry.x))
-        return self.strength * np.bincount(self.geometry.piece, self.regularizer.gradient(ones))
-
-    @cached_property
     def _unit_shear_prior(self) -> tuple[Sparse, bool]:
         """The matrix, and whether it is the regularizer's own."""
         own = self.regularizer.shear_precision() if self.regularizer.zero_mean else None
@@ -160,7 +152,19 @@ class Problem:
 
     def shape_kappa(self, unknowns: Floats) -> Floats:
         """κ at the nodes, on the working sheet."""
-        return np.asarray(self.sheets.kappa @ self.sheets.with_mean(unknowns, self.working_mean))
+        sheets = self.sheets
+        return np.asarray(sheets.kappa @ sheets.transformed(unknowns, self.working_scale(unknowns)))
+
+    def working_scale(self, unknowns: Floats) -> Floats:
+        """λ from the fitted sheet to the working one. A zero-mean prior sees the map as it is."""
+        if self.regularizer.zero_mean:
+            return np.ones(self.sheets.count)
+        return self.sheets.scale_to(unknowns, self.working_mean)
+
+    @property
+    def blind_sheets(self) -> Booleans:
+        """The pieces whose sheet is free, and hidden from the regularizer."""
+        return self.free_sheet & (not self.regularizer.zero_mean)
 
 
 class State:
@@ -169,7 +173,7 @@ class State:
     def __init__(self, problem: Problem, unknowns: Floats) -> None:
         self.problem = problem
         self.unknowns = unknowns
-        self.scale = problem.sheets.scale_to(unknowns, problem.working_mean)
+        self.scale = problem.working_scale(unknowns)
         self.shape = problem.sheets.transformed(unknowns, self.scale)
         self.kappa: Floats = problem.sheets.kappa @ self.shape
         self.fixed_cost = np.inf
@@ -186,7 +190,12 @@ class State:
         self.relief = self.shape - problem.working_mean * problem.sheets.unit
         """The shape less its sheet."""
         priors = self.relief @ (problem.shear_prior @ self.relief) / 2
-        priors += problem.mean_precision @ (problem.sheets.mean @ unknowns) ** 2 / 2
+        self.occam = sum(
+            float(link.site_weights @ link.occam.value(values))
+            for link, values in zip(problem.links, self.values, strict=True)
+            if link.occam
+        )
+        priors += self.occam
         if problem.ceiling:
             priors += problem.ceiling.value(problem.sheets.kappa @ unknowns)
         self.fixed_cost = (
@@ -195,10 +204,10 @@ class State:
 
     @property
     def cost(self) -> float:
-        """The whole of it, under a prior that does not move."""
+        """−ln of likelihood and priors, under a prior that does not move."""
         if not np.isfinite(self.fixed_cost):
             return np.inf
-        return float(self.fixed_cost + self.problem.strength * self.regularizer.value(self.kappa))
+        return float(self.fixed_cost - self.occam + self.problem.strength * self.regularizer.value(self.kappa))
 
     def rise_to(self, other: "State") -> float:
         """The change in cost. A moving prior has no one value, so its gradient is integrated."""
