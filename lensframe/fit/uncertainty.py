@@ -34,7 +34,8 @@ def _batches(count: int, size: int) -> list[int]:
 def laplace_draws(fit: Fit, solver: Solver, count: int, rng: np.random.Generator) -> Floats:
     """(count, unknowns) draws from the Gaussian that matches the fit's curvature."""
     state = State(fit.problem, fit.unknowns)
-    linear = Linearisation(state, exact=_is_quadratic(state))
+    # Unless its Hessian is constant, a regularizer's expected curvature is used, as for the terms.
+    linear = Linearisation(state, exact=state.has_quadratic_prior)
     factor, draws = solver.refactor(linear), np.empty((count, len(fit.unknowns)))
     # A moving prior has no cost of its own, so its `curvature` defines its Gaussian.
     corrected = state.regularizer is fit.problem.regularizer and linear.has_stand_in
@@ -45,18 +46,6 @@ def laplace_draws(fit: Fit, solver: Solver, count: int, rng: np.random.Generator
         draws[done : done + size] = fit.unknowns + steps.T
         done += size
     return draws
-
-
-def _is_quadratic(state: State) -> bool:
-    """Whether the regularizer's Hessian is the same everywhere, and so is its true curvature.
-
-    For any other, the expected curvature that it declares is used, as for the terms.
-    """
-    regularizer, kappa = state.regularizer, state.kappa
-    step = (abs(kappa) + 0.1) * (1 + np.cos(np.arange(len(kappa)) ** 2.0)) / 2
-    once, twice = (regularizer.gradient(kappa + n * step) for n in (1, 2))
-    change = once - regularizer.gradient(kappa)
-    return bool(np.linalg.norm(twice - once - change) <= 1e-6 * np.linalg.norm(change))
 
 
 def smoothing_bias(fit: Fit, solver: Solver) -> Floats:
@@ -92,7 +81,9 @@ def _on_grid_alone(fit: Fit, links: Sequence[Link]) -> Fit:
     """These terms with the components folded into the grid, for the maps that take no model."""
     problem, geometry = fit.problem, fit.problem.geometry
     if not len(problem.components):
-        return Fit(problem.replace(links=tuple(x.with_occam(None) for x in links)), fit.unknowns, True)
+        return Fit(
+            problem.replace(links=tuple(x.with_occam(None) for x in links)), fit.unknowns, True
+        )
     terms = [link.term for link in links]
     plain = Problem.of(
         geometry, terms, problem.regularizer, problem.sheets.pivot, (), problem.edge_shear

@@ -30,7 +30,7 @@ class ErrorBars:
     b_mode: Floats | None = None
     facts: dict[str, Any] = field(default_factory=lambda: {"errors": None})
     warnings: list[str] = field(default_factory=list)
-    samples: Floats | None = None
+    samples: Floats | None = None  # until finishing reads the draws
 
 
 def error_bars(

@@ -3,10 +3,13 @@
 from dataclasses import replace
 from typing import cast
 
+import numpy as np
+
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.fit.hybrid import stages
 from lensframe.fit.newton.solver import Solver
-from lensframe.fit.strategy.stages import Solution
+from lensframe.fit.strategy.stages import Solution, solve_from
+from lensframe.fit.strategy.weights import cross_validate, match_discrepancy
 from lensframe.registry import Registry
 from lensframe.run.config.defaults import DEFAULTS
 from lensframe.run.loading.scene import Scene
@@ -20,8 +23,31 @@ def field_prior(registry: Registry) -> Regularizer:
 def fit_with_components(
     scene: Scene, regularizer: Regularizer, default_prior: Regularizer, solver: Solver
 ) -> Solution:
-    config = scene.config
+    """The fit of the run's components and halos, beside a grid under this regularizer.
+
+    Halos are always sought beside a zero-mean field, which also sets the grid's mean. Another
+    regularizer, or another way to choose the weight, then refits the lens from there.
+    """
+    weight = scene.config.weight if regularizer.weight is None else regularizer.weight
     prior = regularizer if regularizer.zero_mean else default_prior
-    given = config.weight if regularizer.zero_mean and not isinstance(config.weight, str) else None
-    task = stages.Task(scene.geometry, scene.halo, config.halos, given, solver)
-    return stages.solve(scene.terms, prior, scene.pivot, scene.components, task)
+    given = weight if regularizer.zero_mean and not isinstance(weight, str) else None
+    task = stages.Task(scene.geometry, scene.halo, scene.config.halos, given, solver)
+    found = stages.solve(scene.terms, prior, scene.pivot, scene.components, task)
+    if not regularizer.zero_mean:
+        regularizer = regularizer.replace()
+        regularizer.setup(scene.geometry)
+        refitted = solve_from(found.fit, regularizer, weight, solver)
+        return replace(found, fit=refitted.fit, search=refitted.search, history=refitted.history)
+    if weight in ("cv", "discrepancy"):
+        search = (cross_validate if weight == "cv" else match_discrepancy)(found.fit, solver)
+        fit = solver.minimise(search.fit.problem, search.fit.unknowns)
+        return replace(found, fit=fit, search=search, history=np.array(solver.history))
+    method = "fixed" if given else "evidence"
+    return replace(found, facts={**found.facts, "weight_method": method})
+
+
+def halo_model(scene: Scene, prior: Regularizer, solver: Solver) -> Solution:
+    """A quick fit of halos beside a map of the grid alone. It gives M200 and a modelled sheet."""
+    task = stages.Task(scene.geometry, scene.halo, "auto", None, solver)
+    terms = (*scene.terms, *scene.global_terms)
+    return stages.solve(terms, prior, scene.pivot, (), task, coarse=True)

@@ -21,9 +21,9 @@ from lensframe.results.result import Result
 from lensframe.run.config.composition import Composition
 from lensframe.run.error_bars import error_bars
 from lensframe.run.finishing import assemble
-from lensframe.run.modelling import field_prior, fit_with_components
 from lensframe.run.leave_one_out import with_left_out
 from lensframe.run.loading.scene import build_scene
+from lensframe.run.modelling import field_prior, fit_with_components
 from lensframe.run.progress import Progress
 from lensframe.run.rescaling import rescaled
 

@@ -40,7 +40,9 @@ def with_occam_factors(fit: Fit) -> Problem:
         leverages = np.einsum("ink,ink->n", changes, term.slope_changes(changes)) / _DRAWS
         rows = [link.term.quantities.index(name) for name in CURVATURES]
         critical = problem.sheets.pivot * link.term.efficiency + 0 * leverages
-        links[index] = link.with_occam(OccamFactor.at(state.values[index], rows, critical, leverages))
+        links[index] = link.with_occam(
+            OccamFactor.at(state.values[index], rows, critical, leverages)
+        )
     return problem.replace(links=tuple(links))
 
 

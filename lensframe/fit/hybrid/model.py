@@ -85,7 +85,10 @@ class Model:
         old = self.problem
         problem = self._reposed(old.geometry, items)
         shared = self.fit.unknowns[: old.components.first]
-        known = {id(item): own for item, own in zip(old.components.items, old.components.slices, strict=True)}
+        known = {
+            id(item): own
+            for item, own in zip(old.components.items, old.components.slices, strict=True)
+        }
         varied = problem.components.varied.copy()
         for item, own in zip(items, problem.components.slices, strict=True):
             if (before := known.get(id(item))) is not None:

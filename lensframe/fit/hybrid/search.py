@@ -9,8 +9,8 @@ from lensframe.contracts.component import MassComponent
 from lensframe.contracts.halos import halo_name, placed
 from lensframe.contracts.parameter import flattened
 from lensframe.fit.hybrid.candidates import Candidate, candidates, starting_values
-from lensframe.fit.hybrid.evidence import Tuned, tuned
 from lensframe.fit.hybrid.model import Model
+from lensframe.fit.hybrid.tuning import Tuned, tuned
 from lensframe.fit.newton.solver import LOOSE, Solver
 from lensframe.fit.objective.linearisation import LEAST_PRECISION
 from lensframe.fit.strategy.near_exact import near_exact_links
@@ -55,7 +55,13 @@ class HaloSearch:
                 break
             richer = self._judged(self.added(best.model, trials).minimised(self.solver, _SLACK))
             odds.append(best.cost - richer.cost - len(trials) * self._price_of_place(best.model))
-            LOG(len(best.model.halos), trials, odds[-1], richer.model.halos[-1], np.exp(richer.model.hyperparameters))
+            LOG(
+                len(best.model.halos),
+                trials,
+                odds[-1],
+                richer.model.halos[-1],
+                np.exp(richer.model.hyperparameters),
+            )
             if count is None and not odds[-1] > np.log(ODDS):
                 break
             best = richer
@@ -68,7 +74,9 @@ class HaloSearch:
         radius = np.sqrt(_searched_area(model)) / 10
         for number, trial in enumerate(trials, len(model.halos) + 1):
             items.append(placed(self.halo, trial.place.real, trial.place.imag, halo_name(number)))
-            values.append(starting_values(items[-1], np.clip(trial.amplitude, *_AMPLITUDES), radius))
+            values.append(
+                starting_values(items[-1], np.clip(trial.amplitude, *_AMPLITUDES), radius)
+            )
         self.solver.forget()
         if not model.halos:  # the field's amplitude has stood in for the whole cluster
             model = model.under(flattened(model.problem.regularizer.hyperparameters, "start"))
@@ -90,7 +98,9 @@ class HaloSearch:
 
         This is ln of the area searched for each halo so far, over the area of that prior.
         """
-        widths = [min(float(self.halo.parameters[axis].sigma), LEAST_PRECISION**-0.5) for axis in "xy"]
+        widths = [
+            min(float(self.halo.parameters[axis].sigma), LEAST_PRECISION**-0.5) for axis in "xy"
+        ]
         area = _searched_area(model) / max(len(model.halos), 1)
         return float(np.log(area / (2 * np.pi * np.prod(widths)))) if min(widths) > 0 else 0.0
 
@@ -106,7 +116,9 @@ def _searched_area(model: Model) -> float:
 
 
 def LOG(*a):
-    import os, time
+    import os
+    import time
+
     if os.environ.get("LF_LOG"):
         with np.printoptions(precision=3, suppress=True, legacy="1.25"):
             print(f"{time.process_time():.1f}", *a, flush=True)

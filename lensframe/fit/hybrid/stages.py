@@ -1,7 +1,7 @@
 """One whole fit of components and field, as a list of stages. docs/halos.md gives the method."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -13,9 +13,9 @@ from lensframe.contracts.regularizer import Regularizer
 from lensframe.contracts.term import LikelihoodTerm
 from lensframe.fit.hybrid.candidates import Candidate
 from lensframe.fit.hybrid.coarse_grid import coarsened
-from lensframe.fit.hybrid.evidence import tuned
 from lensframe.fit.hybrid.model import Model
-from lensframe.fit.hybrid.search import AMPLITUDES, LOG, HaloSearch
+from lensframe.fit.hybrid.search import LOG, HaloSearch
+from lensframe.fit.hybrid.tuning import tuned
 from lensframe.fit.newton.solver import LOOSE, Solver
 from lensframe.fit.objective.linearisation import Linearisation
 from lensframe.fit.objective.problem import State
@@ -70,7 +70,14 @@ def solve(
     for stage in NEAR_EXACT_DATA if near_exact_links(model.problem) else NOISY_DATA:
         if not (coarse and stage is refine_grid):
             model = stage(model, task)
-            LOG(stage.__name__, len(task.solver.history), task.solver.factorisations, model.fit.converged, np.exp(model.hyperparameters), np.round(model.halos))
+            LOG(
+                stage.__name__,
+                len(task.solver.history),
+                task.solver.factorisations,
+                model.fit.converged,
+                np.exp(model.hyperparameters),
+                np.round(model.halos),
+            )
     problem = model.problem
     values = unpacked(problem.regularizer.hyperparameters, model.hyperparameters)
     return Solution(

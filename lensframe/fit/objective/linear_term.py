@@ -110,7 +110,9 @@ class LinearTerm:
     def own_curvature(self) -> Floats:
         """Its block of the curvature for the term's own parameters."""
         own = self.link.own
-        return np.asarray(sum((a[:, own].T @ b[:, own]).toarray() for a, b in self.stand_in.factors))
+        return np.asarray(
+            sum((a[:, own].T @ b[:, own]).toarray() for a, b in self.stand_in.factors)
+        )
 
     @cached_property
     def stand_in(self) -> StandIn:

@@ -91,7 +91,9 @@ class Linearisation:
         on_shape = sheets.from_kappa @ (problem.strength * response)
         change = self._from_shape(on_shape + problem.shear_prior @ shape_steps)
         if problem.ceiling:
-            change += sheets.from_kappa @ (self._ceiling_curvature[:, None] * (sheets.kappa @ steps))
+            change += sheets.from_kappa @ (
+                self._ceiling_curvature[:, None] * (sheets.kappa @ steps)
+            )
         for index, term in enumerate(self.terms):
             change += term.curvature_product(steps, None if weights is None else weights[index])
         own = slice(problem.psi_count, None)
@@ -136,7 +138,9 @@ class Linearisation:
         problem = self.state.problem
         kappa, squared = problem.sheets.kappa, self.state.scale**2
         stiffness = problem.strength * squared[problem.geometry.piece]
-        on_kappa = scaled_rows(self.regularizer_curvature, stiffness) + sparse.diags_array(ridge + self._ceiling_curvature)
+        on_kappa = scaled_rows(self.regularizer_curvature, stiffness) + sparse.diags_array(
+            ridge + self._ceiling_curvature
+        )
         own = self.parameter_precision
         rest = scaled_rows(problem.shear_prior, self.stretch**2) + sparse.diags_array(own)
         pairs = [pair for term in self.terms for pair in term.stand_in.factors]

@@ -187,7 +187,10 @@ def _factored(matrix: Sparse) -> tuple[Sparse, Sparse]:
 def _sums(functional: Functional, quantity: str, efficiency: Floats) -> Sparse:
     """One quantity at the probes → its share of the functional at each point."""
     points, probes = np.shape(functional.x)
-    weights = np.broadcast_to(functional.weights.get(quantity, 0.0), (points, probes)) * efficiency[:, None]
+    weights = (
+        np.broadcast_to(functional.weights.get(quantity, 0.0), (points, probes))
+        * efficiency[:, None]
+    )
     entries = (weights.ravel(), np.arange(weights.size), probes * np.arange(points + 1))
     return sparse.csr_array(entries, (points, weights.size))
 

@@ -207,7 +207,22 @@ class State:
         """−ln of likelihood and priors, under a prior that does not move."""
         if not np.isfinite(self.fixed_cost):
             return np.inf
-        return float(self.fixed_cost - self.occam + self.problem.strength * self.regularizer.value(self.kappa))
+        return float(
+            self.fixed_cost
+            - self.occam
+            + self.problem.strength * self.regularizer.value(self.kappa)
+        )
+
+    @property
+    def has_quadratic_prior(self) -> bool:
+        """Whether the regularizer stays put, and its gradient is linear in κ."""
+        regularizer, kappa = self.regularizer, self.kappa
+        if regularizer is not self.problem.regularizer:
+            return False
+        step = (abs(kappa) + 0.1) * (1 + np.cos(np.arange(len(kappa)) ** 2.0)) / 2
+        once, twice = (regularizer.gradient(kappa + n * step) for n in (1, 2))
+        change = once - regularizer.gradient(kappa)
+        return bool(np.linalg.norm(twice - once - change) <= 1e-6 * np.linalg.norm(change))
 
     def rise_to(self, other: "State") -> float:
         """The change in cost. A moving prior has no one value, so its gradient is integrated."""

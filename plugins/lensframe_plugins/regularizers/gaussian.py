@@ -94,7 +94,9 @@ class Gaussian(Quadratic):
         halved = np.bincount(piece, level)[piece] / 2
         whole = stiffness * beyond[piece] + 2 * halved
         of_kappa, of_shear = (
-            sparse.csr_array(bulk / 2 + sparse.diags_array(level / 2 + share * (n * whole - halved)))
+            sparse.csr_array(
+                bulk / 2 + sparse.diags_array(level / 2 + share * (n * whole - halved))
+            )
             for n in (1, 2)
         )
         return of_kappa, of_shear

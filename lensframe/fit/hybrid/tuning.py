@@ -1,62 +1,20 @@
-"""The marginal likelihood (evidence) of a fit under a quadratic prior, and its maximum.
-
-In Laplace's approximation (MacKay 1992), with H the curvature of the cost and Q the priors' share,
-
-    −ln Z = cost at its minimum + ½ ln det H − ½ ln det Q.
-
-The terms are linearised once. Another prior then costs two factorisations and no new fit, since
-the minimum of the quadratic model is one Newton step away.
-"""
+"""The hyperparameters of the field's prior that maximise the evidence."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lensframe.arrays import Floats
 from lensframe.fit.hybrid.model import Model
-from lensframe.fit.newton.preconditioner import Factor
-from lensframe.fit.newton.solver import Fit
-from lensframe.fit.objective.linearisation import Linearisation
+from lensframe.fit.newton.evidence import Evidence
 from lensframe.fit.objective.parameters import Parameters
-from lensframe.fit.objective.problem import Problem, State
-from lensframe.linalg.cholesky import Dissection
 
 # In the logarithm of an amplitude or a scale: about the error with which data fix one.
 _PROBE = 0.3
 _LONGEST_STEP = 1.0
 _SETTLED = 0.3
 """A sweep that gains less than this in ln Z is the last."""
-
-
-class Evidence:
-    """−ln Z for any prior, with the terms linearised at one fit."""
-
-    def __init__(self, fit: Fit) -> None:
-        self._unknowns = fit.unknowns
-        linear = Linearisation(State(fit.problem, fit.unknowns))
-        self._terms = linear.terms
-        # The terms' own parameters are maximised over. Integrating over each source's position
-        # would favour whatever lens magnifies least.
-        self._own = sum(
-            float(np.linalg.slogdet(linear.own_curvature(index))[1])
-            for index, term in enumerate(linear.terms)
-            if term.link.term.parameters
-        )
-        self._dissections: list[Dissection | None] = [None, None]
-
-    def __call__(self, problem: Problem) -> float:
-        """For the fit's problem under another regularizer or weight."""
-        state = State(problem, self._unknowns)
-        linear = Linearisation(state, terms=self._terms)
-        posterior = Factor(linear, self._dissections[0])
-        gain = linear.gradient @ posterior.solve(linear.gradient[:, None])[:, 0] / 2
-        alone = Linearisation(state, terms=[])
-        alone.pinned = linear.pinned
-        prior = Factor(alone, self._dissections[1], posterior.ridge)
-        self._dissections = [posterior.dissection, prior.dissection]
-        return state.cost - float(gain) + (posterior.log_determinant - self._own - prior.log_determinant) / 2
 
 
 class Tuned(NamedTuple):
@@ -108,7 +66,9 @@ def _along(
     downhill = known[origin + side * probe] < level
     if not downhill and origin in (low, high):
         return here, level
-    third = origin + 2 * side * probe if downhill else float(np.clip(origin - side * probe, low, high))
+    third = (
+        origin + 2 * side * probe if downhill else float(np.clip(origin - side * probe, low, high))
+    )
     known[third] = cost(moved(third))
     bend, slope, _ = np.polyfit(np.array(list(known)) - origin, list(known.values()), 2)
     step = -slope / (2 * bend) if bend > 0 else -np.sign(slope) * _LONGEST_STEP
