@@ -39,6 +39,8 @@ class PilotMap:
     """In arcsec, the rms width along one axis of the blur in `kappa`."""
     pivot: float
     """The κ that is critical for a typical source: a mass sheet scales κ − pivot."""
+    count: int
+    """N of eq. 2.7: the fit adds N · weight · R to the negative log-likelihood."""
 
 
 class Regularizer(Plugin):
@@ -75,6 +77,7 @@ class Regularizer(Plugin):
         """A copy that is scaled to the data's noise or signal, or `self`. Called before the fit.
 
         Cross-validation cannot hold data out of this, so take only a few numbers from the map.
+        A `weight` that is set here replaces cross-validation, but not a weight that is given.
         """
         return self
 
@@ -123,6 +126,10 @@ class Regularizer(Plugin):
         `halos` is the components' κ at the nodes, for a typical source.
         """
         return self
+
+    def derived(self, p: Values) -> Mapping[str, Any]:
+        """The numbers to report from its hyperparameters."""
+        return p
 
     def shear_precision(self) -> Sparse | None:
         """For a `zero_mean` prior: the precision of γ₁ and of γ₂ at the nodes.
@@ -219,12 +226,12 @@ class RegularizerSum(Regularizer):
     def after_pilot(self, pilot: PilotMap) -> Self:
         parts = tuple(part.after_pilot(pilot) for part in self.parts)
         ready = self.replace(parts=parts, warnings=tuple(t for p in parts for t in p.warnings))
-        return ready.replace(factors=ready._balanced(pilot.kappa))
+        return ready.replace(factors=ready._balanced(pilot.kappa), weight=parts[0].weight)
 
     def _balanced(self, kappa: Floats) -> tuple[float, ...]:
         """Factors that set the parts' stiffness along this map in the ratio of their shares.
 
-        The first part keeps its scale, and with it the meaning of a given weight.
+        The first part keeps its scale, and with it the meaning of its weight.
         """
         relief = kappa - np.average(kappa, weights=self._geometry.area)
         level = self.working_mean(max(-relief.min(), 0.01)) + np.maximum(relief, 0)

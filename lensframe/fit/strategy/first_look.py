@@ -28,8 +28,8 @@ def _pilot_map(problem: Problem, unknowns: Floats) -> PilotMap:
     # On a blank field, so that the noise does not depend on where the pilot saw a peak.
     blank = Linearisation(State(smoothly(problem, 0.0), problem.flat(0.0)))
     precision = np.zeros(len(geometry.x))
-    for link, curvature in zip(problem.links, blank.curvatures, strict=True):
-        term = link.term
+    for linear in blank.terms:
+        term, curvature = linear.link.term, linear.curvature
         if "gamma1" in term.quantities and not (is_near_exact(term) or term.coupled):
             row = term.quantities.index("gamma1")
             at_points = curvature[row, row] * np.square(term.efficiency)
@@ -38,7 +38,8 @@ def _pilot_map(problem: Problem, unknowns: Floats) -> PilotMap:
     density = precision.sum() / geometry.area.sum()
     resolution = np.sqrt(2 * STIFFNESS / density) / sheets.pivot if density > 0 else 0.0
     kappa = sheets.kappa @ sheets.with_mean(unknowns, mean)
-    return PilotMap(kappa, precision, float(resolution), sheets.pivot)
+    count = round(problem.strength / problem.weight)
+    return PilotMap(kappa, precision, float(resolution), sheets.pivot, count)
 
 
 def _require_own_gradient(regularizer: Regularizer, nodes: int) -> None:

@@ -8,7 +8,9 @@ from lensframe_plugins.regularizers.inverse_curvature import InverseCurvature
 from lensframe_plugins.regularizers.log_curvature import LogCurvature
 from lensframe_plugins.regularizers.none import NoRegularizer
 from lensframe_plugins.regularizers.power_spectrum import PowerSpectrum
+from lensframe_plugins.regularizers.starlet import Starlet
 from lensframe_plugins.regularizers.tikhonov import Tikhonov
+from lensframe_plugins.regularizers.total_variation import TotalVariation
 
 REGULARIZERS: list[type[Regularizer]] = [
     Entropy,
@@ -18,5 +20,7 @@ REGULARIZERS: list[type[Regularizer]] = [
     LogCurvature,
     NoRegularizer,
     PowerSpectrum,
+    Starlet,
     Tikhonov,
+    TotalVariation,
 ]

@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 from lensframe.arrays import Complexes, Floats
 
 _NEIGHBOURS = 6
+_PLANE_NEIGHBOURS = 8
 _MOST_PROBES = 50_000
 _MEDIAN_OVER_MEAN = 1.29
 """The variance of the median of six Gaussian numbers, over that of their mean."""
@@ -43,6 +44,28 @@ class Neighbours:
         median = np.median(near.real, axis=1) + 1j * np.median(near.imag, axis=1)
         spread = 1 / self._own + _MEDIAN_OVER_MEAN / self._weights.sum(axis=1)
         return np.asarray(abs(values[self.sample] - median) ** 2 / spread)
+
+
+def scatter_about_planes(
+    x: Floats, y: Floats, values: Complexes, robust: bool = False
+) -> tuple[slice, Floats]:
+    """A sample of the galaxies, and for each an estimate of the variance of the values.
+
+    It is the squared offset from a plane through the neighbours' values, so it suits a signal that
+    changes from one galaxy to the next. If `robust`, wild neighbours are left out of the plane.
+    """
+    sample = slice(None, None, 1 + len(x) // _MOST_PROBES)
+    points = np.column_stack([x, y])
+    count = min(_PLANE_NEIGHBOURS + 2, len(x))
+    near = KDTree(points).query(points[sample], count)[1][:, 2:]
+    design = np.dstack([np.ones(near.shape), points[near] - points[sample, None]])
+    if robust:
+        median = np.median(values[near].real, axis=1) + 1j * np.median(values[near].imag, axis=1)
+        distance = abs(values[near] - median[:, None])
+        design *= (distance <= 3 * np.median(distance, axis=1, keepdims=True))[:, :, None]
+    at_galaxy = np.linalg.pinv(design)[:, 0]
+    offset = values[sample] - np.sum(at_galaxy * values[near], axis=1)
+    return sample, abs(offset) ** 2 / (1 + np.sum(at_galaxy**2, axis=1))
 
 
 def source_moments(epsilon: Complexes, shear: Complexes, weight: Floats) -> tuple[float, float]:

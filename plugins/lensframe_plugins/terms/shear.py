@@ -25,13 +25,8 @@ _FIRST_SOFTENING = {"epsilon": 0.3, "chi": 0.3}
 _LAST_SOFTENING = {"epsilon": 0.02, "chi": 0.15}
 _LEAST_VARIANCE = 1e-8
 _MOST_NARROWING = 0.9
-_WILD = 7.0
-"""The χ² beyond which a Gaussian has one galaxy in a thousand."""
-# The Gaussian loss draws a warning if the variance exceeds that of its core by this factor and by
-# this amount. The public catalogues of the tests have factors of 0.9 to 1.12. The amount keeps
-# the errors of the model in nearly noiseless mocks from counting.
-_HEAVY_TAILS = 1.35
 _LEAST_EXCESS = 0.05**2
+"""Tails that add less variance draw no warning: in nearly noiseless mocks they are model errors."""
 
 
 class Shear(LikelihoodTerm):
@@ -189,11 +184,13 @@ class Shear(LikelihoodTerm):
         columns["catalog_weight"] = self.galaxy_weights
         if not self._is_gaussian:
             columns["influence"] = tails.influence(self.loss, chi_square)[0]
-            figures["wild_fraction"] = float(np.mean(chi_square > _WILD))
+            figures["wild_fraction"] = float(np.mean(chi_square > tails.WILD))
         if np.isfinite(self._freedom):
             figures["student_dof"] = self._freedom
         warnings = self._tail_warnings(residual[0] + 1j * residual[1], variance)
-        return Report(figures, tables={"shear": columns}, warnings=warnings)
+        return Report(
+            figures, tables={self.name: columns}, roles={self.name: "shear"}, warnings=warnings
+        )
 
     @property
     def _is_gaussian(self) -> bool:
@@ -209,17 +206,11 @@ class Shear(LikelihoodTerm):
             return ()
         expected = (variance * self.galaxy_weights)[self._neighbours.sample]
         scatter = self._neighbours.robust_scatter(residual) / expected
-        total, core = scatter.mean(), tails.core_variance(scatter)
-        # For Gaussian noise, ln(total / core) has a standard deviation of 1.04/√n.
-        bar = _HEAVY_TAILS * np.exp(3 / np.sqrt(len(scatter)))
-        if total <= bar * core or (total - core) * expected.mean() < _LEAST_EXCESS:
+        if not (wild := tails.wild_values(scatter, _LEAST_EXCESS / expected.mean())):
             return ()
-        wild = scatter > _WILD * core
         return (
-            f"Term '{self.name}': {wild.mean():.1%} of the shapes are wild, and hold "
-            f"{scatter[wild].sum() / scatter.sum():.0%} of the variance. They can make false peaks "
-            f"and critical curves. Fit heavy tails with --set terms.{self.name}.loss=student, or "
-            "cut those galaxies.",
+            f"Term '{self.name}': among the shapes, {wild}. They can make false peaks and critical "
+            f"curves. Fit heavy tails with --set terms.{self.name}.loss=student, or cut them.",
         )
 
     def _core_and_tails(
@@ -254,7 +245,7 @@ class Shear(LikelihoodTerm):
             scatter = self._neighbours.scatter(self.shapes - model)
         else:
             scatter = self._neighbours.robust_scatter(self.shapes - model)
-            scatter = np.minimum(scatter, _WILD / 2 * tails.core_variance(scatter))
+            scatter = np.minimum(scatter, tails.WILD / 2 * tails.core_variance(scatter))
         shares = np.linspace(0, _MOST_NARROWING, 10)
         shapes = 1 - shares[:, None] * squeeze[self._neighbours.sample]
         levels = (scatter / shapes).mean(axis=1) + _LEAST_VARIANCE
@@ -268,7 +259,7 @@ class Shear(LikelihoodTerm):
     def _in_chi(self, lens: Lensing) -> Self:
         """Change to the χ form, with the sources' moments as this lens shows them."""
         model = self._model(lens)
-        tame = self._is_gaussian or Shear.chi_square(self, lens) < _WILD
+        tame = self._is_gaussian or Shear.chi_square(self, lens) < tails.WILD
         # What the neighbours share of the residual is the smooth fit's error, not the source's.
         sample, shared = self._neighbours.sample, self._neighbours.mean(self.shapes - model)
         total, fourth = source_moments(self.shapes, model, self.galaxy_weights * tame)

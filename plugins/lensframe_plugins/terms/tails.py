@@ -11,6 +11,10 @@ import numpy as np
 from lensframe.arrays import Floats
 
 MEDIAN_CHI_SQUARE = float(np.log(2))
+WILD = 7.0
+"""The χ² beyond which a Gaussian has one value in a thousand."""
+_HEAVY = 1.35
+"""Of the variance over that of its core. The public shear catalogues of the tests have 0.9 to 1.12."""
 _DEGREES_OF_FREEDOM = np.geomspace(1, 256, 33)
 _STEP = 1e-4
 
@@ -18,6 +22,24 @@ _STEP = 1e-4
 def core_variance(squares: Floats, noise: Floats | float = 0.0) -> float:
     """The variance beyond `noise` at which half of these |residuals|² have χ² < ln 2."""
     return float(np.median(squares / MEDIAN_CHI_SQUARE - noise))
+
+
+def wild_values(chi_square: Floats, least_excess: float = 0.0) -> str | None:
+    """How many values are wild, if they hold so much of the variance that a Gaussian is poor."""
+    total, core = chi_square.mean(), core_variance(chi_square)
+    # For Gaussian noise, ln(total / core) has a standard deviation of 1.04/√n.
+    bar = _HEAVY * np.exp(3 / np.sqrt(len(chi_square)))
+    wild = chi_square > WILD * core
+    if total <= bar * core or total - core < least_excess or not wild.any():
+        return None
+    share = chi_square[wild].sum() / chi_square.sum()
+    return f"{wild.mean():.1%} are wild outliers, and hold {share:.0%} of the variance"
+
+
+def drawn_chi_square(freedom: float, count: int, rng: np.random.Generator) -> Floats:
+    """Draws from the distribution of `student_loss`, or from the Gaussian's for infinite freedom."""
+    gaussian = rng.exponential(size=count)
+    return gaussian if np.isinf(freedom) else _knee(freedom) * np.expm1(2 * gaussian / freedom)
 
 
 def student_loss(chi_square: Floats, freedom: float) -> Floats:
