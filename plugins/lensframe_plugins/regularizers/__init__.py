@@ -3,6 +3,7 @@
 from lensframe import Regularizer
 from lensframe_plugins.regularizers.entropy import Entropy
 from lensframe_plugins.regularizers.fixed_level import FixedLevel
+from lensframe_plugins.regularizers.gaussian import Gaussian
 from lensframe_plugins.regularizers.gradient import Gradient
 from lensframe_plugins.regularizers.inverse_curvature import InverseCurvature
 from lensframe_plugins.regularizers.log_curvature import LogCurvature
@@ -15,6 +16,7 @@ from lensframe_plugins.regularizers.total_variation import TotalVariation
 REGULARIZERS: list[type[Regularizer]] = [
     Entropy,
     FixedLevel,
+    Gaussian,
     Gradient,
     InverseCurvature,
     LogCurvature,
