@@ -16,7 +16,7 @@ from lensframe.cli.flags import (
     Workers,
     parse_assignments,
 )
-from lensframe.files import atomic, check_writable
+from lensframe.files import atomic, check_writable, expanded
 
 Seed = Annotated[int | None, typer.Option(help="The seed of the random galaxies. Default: 0.")]
 
@@ -37,7 +37,7 @@ def demo(
     from lensframe.studies.baselines import errors_against
     from lensframe.studies.panels import map_panels
 
-    out = out.expanduser()
+    out = expanded(out)
     check_writable([out / name for name in (*OUTPUT_FILES, "demo.png")], overwrite)
     mock = simulate(MockOptions.parse({"lens": "twin", "center": (150.0, 30.0), "seed": seed or 0}))
     mock.save(out, overwrite)
@@ -85,11 +85,13 @@ def simulate(
     from lensframe.inputs.toml import read_toml
     from lensframe.options import anchored, comma_list
 
+    config = config and expanded(config)
+    check_writable([out / "catalog.csv", out / "truth.fits"], overwrite)
     flags = {
         "lens": lens,
         "seed": seed,
         "center": comma_list(center),
-        "mask": mask and mask.expanduser().absolute(),
+        "mask": mask and expanded(mask).absolute(),
     }
     flags |= {"z_lens": z_lens, "z_source": z_source}
     settings: dict[str, Any] = read_toml(config) if config else {}
@@ -104,10 +106,13 @@ def simulate(
 def validate(
     out: Out = Path("lensframe-validation"),
     study: Annotated[
-        str, typer.Option(help="paper, or one that docs/validation.md names.")
-    ] = "paper",
+        str | None,
+        typer.Option(
+            metavar="surveys|paper|accuracy|masses|coverage", help="Default: the first two."
+        ),
+    ] = None,
     realisations: Annotated[
-        int | None, typer.Option(min=2, help="Default: 50 for the paper.")
+        int | None, typer.Option(min=2, help="Default: 10 for surveys, 50 for the paper.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The seed of the first realisation.")] = 0,
     workers: Workers = None,
@@ -115,13 +120,22 @@ def validate(
     overwrite: Overwrite = False,
     quiet: Quiet = False,
 ) -> None:
-    """Repeat the paper's study on mocks, and redraw its figures 2 to 7."""
+    """Measure maps and masses on mocks at real noise, and repeat the paper's study."""
     from lensframe.executor import Executor
-    from lensframe.studies.validation import run_study
+    from lensframe.studies.validation import check_request, run_study
 
-    with Executor(workers, scheduler) as executor, console.progress(quiet) as progress:
-        findings = run_study(study, out, realisations, seed, executor, overwrite, progress)
-    if not quiet:
-        console.table(findings.header, findings.rows)
-        print(f"Wrote {out}.")
-    console.warn(findings.warnings)
+    out = expanded(out)
+    folders = {study: out} if study else {"surveys": out / "surveys", "paper": out}
+    for name, folder in folders.items():
+        check_request(name, folder, realisations, seed, overwrite)
+    with Executor(workers, scheduler) as executor:
+        for name, folder in folders.items():
+            with console.progress(quiet) as progress:
+                findings = run_study(
+                    name, folder, realisations, seed, executor, overwrite, progress
+                )
+            if not quiet:
+                print(findings.title)
+                console.table(findings.header, findings.rows)
+                print(f"Wrote {folder}.")
+            console.warn(findings.warnings)

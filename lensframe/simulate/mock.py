@@ -15,6 +15,7 @@ from lensframe.arrays import Booleans, Complexes, Floats
 from lensframe.cosmology import Distances
 from lensframe.errors import InputError
 from lensframe.frame import Frame
+from lensframe.memory import require_memory
 from lensframe.simulate import galaxies, observables
 from lensframe.simulate.clusters import Cluster, draw_cluster, draw_members
 from lensframe.simulate.image_lens import ImageLens
@@ -34,6 +35,8 @@ TRUTH_PIXELS = 300
 """Along the longer side of truth.fits."""
 TYPICAL_EFFICIENCY = 0.63
 """D_ls/D_s for a lens at z = 0.3 and sources at 1, for which `line_of_sight` = 1 is to scale."""
+# Peak memory for each galaxy, without and with p(z): measured with tracemalloc, and rounded up.
+_BYTES, _BYTES_WITH_PZ = 200, 3500
 _SHARED_WITH_FITS = {"z_lens", "h0", "omega_m"}
 
 
@@ -71,7 +74,7 @@ class Mock:
 
     def save(self, folder: str | Path, overwrite: bool = False) -> list[Path]:
         """Write truth.fits and catalog.csv, and a file for each other table that it has."""
-        folder = Path(folder).expanduser()
+        folder = files.expanded(folder)
         named = {"catalog": self.table, "blank": self.blank, "images": self.images}
         named |= {"members": self.members, "delays": self.delays}
         if self.halos:
@@ -109,6 +112,11 @@ def simulate(
 
     Galaxies and images stay where both the options' mask and `observed(x, y)` allow them.
     """
+    require_memory(
+        options.unlensed_number * (_BYTES_WITH_PZ if options.photoz_scatter else _BYTES),
+        f"A mock of {options.unlensed_number:,.0f} galaxies",
+        "Lower side, density or number.",
+    )
     frame, distances = Frame(options.center), options.distances
     # Separate streams, and the mask last: changing one option leaves the other draws as they are.
     streams = np.random.default_rng(options.seed).spawn(11)

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from lensframe.cosmology import Distances
 from lensframe.errors import suggest
+from lensframe.files import expanded
 from lensframe.options import Arcsec, Options
 from lensframe.simulate.halos import NFW, SMALLEST_AXIS_RATIO, Halo, SoftenedIsothermal
 from lensframe.simulate.presets import PRESETS, SURVEYS
@@ -219,7 +220,7 @@ class MockOptions(Options):
     @classmethod
     def _known_lens(cls, given: Any) -> Any:
         if isinstance(given, str | Path):
-            name = str(given)
+            name = str(expanded(given))
             known = [*PRESETS, *SURVEYS]
             if name not in known and not Path(name).is_file():
                 raise ValueError(f"'{name}' is no preset and no file. {suggest(name, known)}")

@@ -27,7 +27,7 @@ def galaxies(count=40, order=slice(None)):
     rng = np.random.default_rng(0)
     x, y = rng.normal(0, 50, (2, count))[:, order]
     e1, e2 = rng.normal(0, 0.15, (2, count))[:, order]
-    values = {"mag": rng.uniform(18, 23, count)[order], "e1": e1, "e2": e2}
+    values = {"magnitude": rng.uniform(18, 23, count)[order], "e1": e1, "e2": e2}
     return Catalog(x, y, Frame(), "members", np.arange(count), values)
 
 
@@ -100,7 +100,7 @@ def test_a_width_of_zero_fixes_and_bounds_give_way():
 def test_members_follow_their_light(physical):
     catalog = galaxies()
     members, p = ready(Members(catalog="members.csv", reference_magnitude=19), members=catalog)
-    halos, light = members.clumps(p), 10 ** (-0.4 * (catalog["mag"] - 19))
+    halos, light = members.clumps(p), 10 ** (-0.4 * (catalog["magnitude"] - 19))
     theta_e = physical.sis_sigma_v2theta_E(220)
     np.testing.assert_allclose(halos["theta_e"], theta_e * light**0.55, rtol=1e-4)
     np.testing.assert_allclose(halos["cut"] * DISTANCES.kpc_per_arcsec, 40 * light**0.5)
@@ -115,7 +115,7 @@ def test_the_order_of_the_members_does_not_matter():
         members, p = ready(Members(catalog="members.csv"), members=galaxies(order=order))
         found.append(members.deflection(np.r_[5.0], np.r_[7.0], p))
     assert found[0] == pytest.approx(found[1], rel=1e-12)
-    assert members.derived(p)["reference_magnitude"] == np.sort(galaxies()["mag"])[2]
+    assert members.derived(p)["reference_magnitude"] == np.sort(galaxies()["magnitude"])[2]
 
 
 def test_the_members_far_field_is_accurate_and_has_exact_derivatives():

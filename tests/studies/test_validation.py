@@ -9,7 +9,7 @@ from lensframe import Executor, InputError
 from lensframe.simulate import PRESETS, MockOptions, simulate
 from lensframe.studies.validation import accuracy, coverage, masses, paper_fits, run_study, spectra
 from lensframe.studies.validation.ensemble import Ensemble, fitted
-from lensframe.studies.validation.scoring import FULL, MASKED, mean_in_circle, probes, score
+from lensframe.studies.validation.scoring import FULL, MASKED, probes, score
 
 
 def some(cases, *names):
@@ -118,7 +118,7 @@ def test_the_score_sees_a_mass_sheet_only_in_the_mass():
 
 def test_the_truths_agree_with_closed_forms():
     halo, step = PRESETS["critical"], 7.5
-    assert mean_in_circle(halo, 0, 0, 40) == pytest.approx(1.5 * 30 / 50)
+    assert halo.mean_kappa(0, 0, 40) == pytest.approx(1.5 * 30 / 50)
     second_difference = 2 * 1.5 * 30 * (np.hypot(30, step) - 30) / step**2
     centre = np.zeros(1)
     assert spectra.differenced_kappa(halo, centre, centre, step) == pytest.approx(second_difference)

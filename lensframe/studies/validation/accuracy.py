@@ -11,7 +11,7 @@ from lensframe.simulate import PRESETS, MockOptions, simulate
 from lensframe.studies.baselines import direct_maps
 from lensframe.studies.validation.ensemble import Ensemble, fitted
 from lensframe.studies.validation.findings import Findings
-from lensframe.studies.validation.scoring import FULL, HALF_SIDE, MASKED, mean_in_circle, score
+from lensframe.studies.validation.scoring import FULL, HALF_SIDE, MASKED, score
 
 
 class Case(NamedTuple):
@@ -93,7 +93,7 @@ def _true_einstein_radius() -> float:
     """The lens is round, so its critical curve encloses a mean κ of 1."""
     from scipy.optimize import brentq
 
-    return float(brentq(lambda r: mean_in_circle(PRESETS["critical"], 0, 0, r) - 1, 1, HALF_SIDE))
+    return float(brentq(lambda r: PRESETS["critical"].mean_kappa(0, 0, r) - 1, 1, HALF_SIDE))
 
 
 def _pooled(found: Sequence[_Figures]) -> list[float | None]:

@@ -11,7 +11,6 @@ from lensframe.results.record import kappa_error
 from lensframe.simulate import MockOptions, simulate
 from lensframe.studies.validation.ensemble import Ensemble, fitted
 from lensframe.studies.validation.findings import Findings
-from lensframe.studies.validation.scoring import mean_in_circle
 
 
 class Case(NamedTuple):
@@ -62,7 +61,7 @@ def _deviations(case: Case, seed: int) -> dict[str, Floats]:
     for name, (x, y, radius) in _APERTURES.items():
         mass = result.aperture_mass((x, y), radius)
         assert mass.mean_kappa_error is not None, "every case draws samples"
-        miss = mass.mean_kappa - mean_in_circle(mock.lens, x, y, radius)
+        miss = mass.mean_kappa - mock.lens.mean_kappa(x, y, radius)
         found[name] = np.array([miss / mass.mean_kappa_error])
 
     maps, sigma = result.maps, kappa_error(result)

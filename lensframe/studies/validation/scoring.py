@@ -58,10 +58,3 @@ def score(lens: Lens, grid: Maps, kappa: Floats, mask: Mask) -> Score:
     top = truth >= np.quantile(truth, _PEAK_QUANTILE)
     peak = matched[top].mean() / truth[top].mean()
     return Score(rms, float(peak), float(found.mean() / truth.mean()))
-
-
-def mean_in_circle(lens: Lens, x: float, y: float, radius: float) -> float:
-    """The true mean κ, from the deflection along the circle (Gauss's theorem)."""
-    outward = np.exp(1j * _ANGLES)
-    alpha = lens.alpha(x + radius * outward.real, y + radius * outward.imag)
-    return float(np.mean((alpha * outward.conj()).real) / radius)

@@ -66,7 +66,7 @@ class Members(ClosedForm):
         galaxies = context.members(config.catalog)
         if not len(galaxies):
             raise InputError(f"{galaxies.name} holds no usable member. Check its columns and cuts.")
-        magnitude = np.asarray(galaxies["mag"], float)
+        magnitude = np.asarray(galaxies["magnitude"], float)
         # The third brightest varies less between clusters than the brightest, which lists may lack.
         third = float(np.sort(magnitude)[:3][-1])
         given = config.reference_magnitude
