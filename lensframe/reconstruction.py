@@ -10,6 +10,7 @@ import numpy as np
 
 from lensframe.errors import InputError
 from lensframe.executor import Executor
+from lensframe.files import expanded
 from lensframe.inputs.toml import read_toml
 from lensframe.options import anchored
 from lensframe.registry import ExtraPlugin
@@ -17,11 +18,13 @@ from lensframe.results.measure.measurements import measured
 from lensframe.results.result import Result
 from lensframe.run.config.composition import Composition
 from lensframe.run.config.settings import RunConfig, overridden
-from lensframe.run.loading.ledger import Ledger
-from lensframe.run.loading.scene import read_terms, require_on_grid
+from lensframe.run.loading.facts import drop_warnings
+from lensframe.run.loading.inputs import Inputs
+from lensframe.run.loading.loaded import Loaded
+from lensframe.run.loading.terms import read_terms, require_on_grid
 from lensframe.run.pipeline import Pipeline, one_thread
 from lensframe.run.progress import Progress
-from lensframe.run.rescaling import rescaled
+from lensframe.run.rescaling import UNKNOWN_PIVOT, pivot_of, require_rescalable, rescaled
 from lensframe.run.selection import best_of, try_regularizers
 
 
@@ -37,6 +40,8 @@ class Reconstruction:
         geometry: Likewise.
         mask: A path, a `Mask`, or a mapping of mask options.
         images: Multiple images, given like `catalog`. Adds the term `images`.
+        delays: Images with their time delays, given like `catalog`. Adds the term `delays`;
+            `fit_h0=True` makes the Hubble constant its parameter.
         members: Cluster galaxies, given like `catalog`. Adds the component `members`, and
             implies `halos="auto"`.
         plugins: More plugins to know by name: classes, or paths of Python files.
@@ -54,12 +59,13 @@ class Reconstruction:
         geometry: Any = None,
         mask: Any = None,
         images: Any = None,
+        delays: Any = None,
         members: Any = None,
         plugins: Iterable[ExtraPlugin] = (),
         **options: Any,
     ) -> None:
         options |= {"catalog": catalog, "mask": mask, "images": images, "members": members}
-        options |= {"components": components}
+        options |= {"delays": delays, "components": components}
         options |= {"terms": terms, "regularizer": regularizer, "geometry": geometry}
         self._composition = Composition.of(options, plugins)
 
@@ -78,7 +84,7 @@ class Reconstruction:
         if isinstance(config, Mapping):
             settings, folder = dict(config), Path()
         else:
-            settings, folder = read_toml(Path(config)), Path(config).parent
+            settings, folder = read_toml(expanded(config)), expanded(config).parent
         if "plugins" in settings:
             raise InputError("plugins: a config runs no code. Name plugin files with --plugin.")
         for change in (*changes, options):
@@ -98,6 +104,9 @@ class Reconstruction:
         started, composition = time.perf_counter(), self._composition
         executor, report = executor or Executor(workers=1), Progress(progress)
         facts: dict[str, Any] = {}
+        if composition.needs_ensemble:  # the workers start while this process reads and fits
+            modules = (type(term).__module__ for term in composition.terms)
+            executor.prepare(Pipeline.__module__, *modules)
         with one_thread():
             pipeline = Pipeline(composition, report)
             if composition.regularizer is not None:
@@ -117,14 +126,20 @@ class Reconstruction:
         def on_map(x: Any, y: Any) -> Any:
             return np.isfinite(result.kappa_at(x, y))
 
-        ledger = Ledger(config, result.frame)
-        ledger.on_grid = on_map
-        terms = read_terms(self._composition.terms, ledger)
+        require_rescalable(result)
+        start = Loaded(result.frame, on_grid=on_map)
+        terms, loaded = read_terms(self._composition.terms, Inputs(config), start)
         require_on_grid(terms, on_map, "Fit a map that covers them")
-        result = rescaled(result, terms, ledger.pivot, ledger.dropped, config.seed)
-        warnings = list(dict.fromkeys([*result.warnings, *ledger.warnings]))
-        summary = {**result.summary, "warnings": warnings, "rescaled_with": self.config}
-        return measured(replace(result, summary=summary))
+        if (pivot := pivot_of(result)) is None:
+            pivot, loaded = loaded.pivot(), loaded.warned([UNKNOWN_PIVOT])
+        result = rescaled(result, terms, pivot, loaded.dropped, config.seed)
+        warnings = [*result.warnings, *loaded.warnings, *drop_warnings(loaded, config)]
+        changes = {
+            "warnings": list(dict.fromkeys(warnings)),
+            "columns": {**loaded.columns, **result.summary.get("columns", {})},
+            "rescaled_with": self.config,
+        }
+        return measured(replace(result, summary={**result.summary, **changes}))
 
 
 def _with_distances_of(result: Result, config: RunConfig) -> RunConfig:

@@ -19,6 +19,9 @@ class Context(Protocol):
     """Reads a plugin's tables onto the run's tangent plane, clean and with conventions settled.
 
     A `source` is a path, a table, or `CatalogOptions` that name one. Positions are arcsec.
+    Terms are set up in the config's order, those that need a fine grid last; then components.
+    A term that asks for `frame`, `place` or `shapes` before there is an answer is set up again,
+    on a fresh copy, after the others.
     """
 
     @property
@@ -36,6 +39,18 @@ class Context(Protocol):
     @property
     def galaxy_bounds(self) -> Bounds | None:
         """Left, right, bottom and top of the galaxies that other terms have read, if any have."""
+
+    @property
+    def shapes(self) -> Catalog | None:
+        """The first catalogue of ellipticities that another term has read, if one has."""
+
+    @property
+    def multiple_images(self) -> tuple[Catalog, ...]:
+        """The lists of multiple images that have been read so far."""
+
+    @property
+    def sheet_is_fixed(self) -> bool:
+        """Whether a term of the fit that was set up earlier fixes the mass sheet."""
 
     def warn(self, text: str) -> None:
         """Add a warning to every output of the run."""
@@ -57,8 +72,11 @@ class Context(Protocol):
     def keep(self, galaxies: Catalog, keep: Booleans, reason: str) -> Catalog:
         """Drop more of the galaxies, and have them counted under this reason."""
 
-    def images(self, source: Any) -> Catalog:
-        """Multiple images, with the columns system, image, z and perhaps sigma."""
+    def images(self, source: Any, optional: Sequence[str] = ()) -> Catalog:
+        """Multiple images, with the columns system, image, z and perhaps sigma.
+
+        Those `optional` columns that the table has come too, with NaN for a blank.
+        """
 
     def members(self, source: Any) -> Catalog:
         """Cluster galaxies, with the column mag. The mask does not apply."""
@@ -67,9 +85,10 @@ class Context(Protocol):
         """The area that these galaxies cover."""
 
     def sources(self, galaxies: Catalog, individually: bool = True) -> Sources:
-        """Efficiencies from the z column, with the run's stand-in where it has no value.
+        """Efficiencies from each galaxy's p(z), else its z, else the run's stand-in.
 
-        With `individually` false, every galaxy is drawn from the whole population.
+        A probability of cluster membership dilutes them. With `individually` false, every galaxy
+        is drawn from the whole population of those that are not members.
         """
 
     def efficiency(self, z: ArrayLike) -> Floats:

@@ -1,6 +1,6 @@
 """Magnification used globally: only λ of eq. 2.6 is fitted, to a finished map (eq. 4.2)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,10 @@ from lensframe.lens.quantities import Lensing, sheet_values
 from lensframe.results.result import Result
 from lensframe.run.finishing import add_report, mean_kappa
 
+UNKNOWN_PIVOT = (
+    "This result does not say how far behind the lens its sources lie, so they are taken to lie "
+    "like those of the magnifications. If they do not, fit the map again before rescaling it."
+)
 _LOG_SCALE_RANGE = 2.0
 
 
@@ -23,9 +27,8 @@ class _Profile:
 
     def __init__(self, term: LikelihoodTerm, maps: Maps, pivot: float) -> None:
         self._likelihood = Likelihood(term)
-        sheet = sheet_values(term.x, term.y)
-        self._lens = np.array([maps.at(name, term.x, term.y) for name in term.quantities])
-        self._sheet = pivot * np.array([sheet[name] for name in term.quantities])
+        self._lens = _seen_by(term, maps.at)
+        self._sheet = pivot * _seen_by(term, lambda name, x, y: sheet_values(x, y)[name])
         self._piece = np.rint(maps.interpolate(maps.piece, term.x, term.y)).astype(int)
         self.pieces = set(self._piece)
         while tighter := term.tightened(self.lensing(np.ones(maps.piece.max() + 1))):
@@ -48,6 +51,57 @@ class _Profile:
         return likelihood.with_parameters(quantities, parameters), parameters
 
 
+def _seen_by(term: LikelihoodTerm, lens: Callable[[str, Floats, Floats], Floats]) -> Floats:
+    """(quantities and functionals, points) of a lens, on the map's source plane."""
+    rows = [lens(name, term.x, term.y) for name in term.quantities]
+    for functional in term.functionals.values():
+        x, y = np.broadcast_arrays(functional.x, functional.y)
+        parts = (
+            weights * lens(name, x.ravel(), y.ravel()).reshape(x.shape)
+            for name, weights in functional.weights.items()
+        )
+        rows.append(np.sum(list(parts), axis=(0, 2)))
+    return np.array(rows)
+
+
+def require_rescalable(result: Result) -> None:
+    """Raise unless the result's mass sheet is open, and nothing else of it depends on the sheet."""
+    config = result.config
+    if config.get("components") or config.get("halos") or config.get("halo"):
+        raise InputError(
+            "This lens has mass components, which a mass sheet would turn into other profiles, so "
+            "it cannot be rescaled. Put all terms into one fit instead."
+        )
+    if not result.summary["normalisation"]["assumed"]:
+        raise InputError(
+            "The data of this fit already fix its mass sheet. Put all terms into one fit instead."
+        )
+    if "h0" in result.summary.get("parameters", {}):
+        raise InputError(
+            "The H0 of this fit depends on its mass sheet. Put all terms into one fit instead."
+        )
+
+
+def pivot_of(result: Result) -> float | None:
+    """The map's κ that is critical for the sources that shaped it; None if that is not known.
+
+    A sheet about any other pivot would change the reduced shear that the map has fitted.
+    """
+    summary, distances = result.summary, result.distances
+    if "pivot" in summary:
+        return float(summary["pivot"])
+    if distances is None:
+        return 1.0
+    # Release 1.0 recorded no pivot, but its shear term gives ⟨w²⟩/⟨w⟩, and its images their z.
+    for figures in summary["terms"].values():
+        if {"efficiency", "dispersion", "form"} <= figures.keys():
+            return 1 / float(figures["efficiency"])
+    if "images" in result.tables:
+        efficiency = distances.efficiency(result.tables["images"]["z"])
+        return float(efficiency.sum() / np.sum(efficiency**2))
+    return None
+
+
 def rescaled(
     result: Result,
     terms: Sequence[LikelihoodTerm],
@@ -55,12 +109,10 @@ def rescaled(
     dropped: Mapping[str, dict[str, int]],
     seed: int,
 ) -> Result:
+    """The result on the mass sheet that these set-up terms prefer: κ → pivot + λ(κ − pivot)."""
     if not (terms := [term for term in terms if term.fixes_sheet]):
         raise InputError("None of these terms fixes the mass sheet. Use size or counts, say.")
-    if not result.summary["normalisation"]["assumed"]:
-        raise InputError(
-            "The data of this fit already fix its mass sheet. Put all terms into one fit instead."
-        )
+    require_rescalable(result)
     profiles = [_Profile(term, result.maps, pivot) for term in terms]
     scale, error = np.ones(result.maps.piece.max() + 1), np.zeros(result.maps.piece.max() + 1)
     for piece in sorted(set().union(*(profile.pieces for profile in profiles))):

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from lensframe.lens.sources import Sources
 
@@ -40,3 +42,21 @@ def test_a_model_and_its_slope_are_averaged_over_the_unknown_sources(known):
     for row, step in enumerate(1e-5 * np.eye(3)[..., None]):
         change = (direct(LENS + step) - direct(LENS - step)) / 2e-5
         assert slope[:, row] == pytest.approx(change, abs=1e-6)
+
+
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(st.integers(0, 1000), st.integers(1, 9))
+def test_each_source_keeps_the_moments_of_its_own_samples(seed, count):
+    rng = np.random.default_rng(seed)
+    samples = rng.choice([0, 0.3, *rng.random(4)], (3, count))
+    weights = rng.random((3, count)) ** 8
+    sources = Sources.from_samples(samples, weights)
+    for power in range(1, 5):
+        expected = np.average(samples**power, 1, weights)
+        assert sources.moment(power) == pytest.approx(expected, abs=1e-5)
+    value, slope = sources.average(reduced_shear, LENS)
+    each = [reduced_shear(LENS * column) for column in samples.T]
+    shares = (weights / weights.sum(axis=1, keepdims=True)).T
+    assert value[0] == pytest.approx(np.sum(shares * [v[0] for v, _ in each], 0), abs=1e-5)
+    slopes = [share * w * s[0] for share, w, (_, s) in zip(shares, samples.T, each, strict=True)]
+    assert slope[0] == pytest.approx(np.sum(slopes, 0), abs=1e-5)

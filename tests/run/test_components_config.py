@@ -63,7 +63,25 @@ def test_the_recorded_config_repeats_labels_components_and_halos():
     assert config["terms"]["space"]["name"] == "shear"
     assert config["components"] == {"tide": {}, "group": {"name": "blob", "core": 3}}
     assert (config["halo"], config["halos"]) == (["10.0,-5.0", "3,4"], 3)
-    assert config["weight"] == "evidence"
+    assert config_of(config) == config
+
+
+def test_the_defaults_follow_the_lens():
+    modelled = config_of({"images": "a.cat", "members": "b.cat", "z_lens": 0.3})
+    assert (modelled["halos"], modelled["weight"]) == ("auto", "evidence")
+    assert modelled["regularizer"]["name"] == "gaussian"
+    assert modelled["terms"]["images"]["sigma"] == 0.2
+    assert config_of(modelled) == modelled
+    given = config_of({"images": "a.cat", "halos": 2}, terms={"images": {"sigma": 0.1}})
+    assert given["terms"]["images"]["sigma"] == 0.1
+    assert config_of({"catalog": "a.csv", "regularizer": "gaussian"})["weight"] == "evidence"
+    assert config_of({"catalog": "a.csv", "halos": 1, "regularizer": "entropy"})["weight"] == "cv"
+
+
+def test_regularizers_add():
+    sum_of = {"name": "entropy+gradient", "gradient": {"share": 0.3}}
+    config = config_of({"catalog": "a.csv", "regularizer": sum_of})
+    assert config["regularizer"]["gradient"]["share"] == 0.3
     assert config_of(config) == config
 
 

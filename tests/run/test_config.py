@@ -70,7 +70,7 @@ def test_changes_override_a_config_and_discard_what_they_replace():
     base = {"catalog": "a.csv", "regularizer": {"name": "entropy", "smoothing": 2}}
     base["terms"] = {"shear": {"dispersion": 0.2}, "size": {}}
     config = Reconstruction.from_config(base, terms="shear", regularizer="gradient").config
-    assert config["terms"] == {"shear": {"dispersion": 0.2}}
+    assert config["terms"] == {"shear": Shear(dispersion=0.2).config.plain()}
     assert config["regularizer"] == {"name": "gradient"}
     assert Reconstruction.from_config({"catalog": "a.csv"}, terms={"size": {}}).config[
         "terms"

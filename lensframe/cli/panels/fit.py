@@ -11,11 +11,13 @@ PANELS = {
             "overlay",
             Path,
             "IMAGE.fits",
-            "Draw the mass contours on this image, as overlay.png and overlay.pdf.",
+            "Draw the mass contours on this image.",
         ),
         "terms": Flag("terms", str, "NAME,…", "Default: shear."),
         "global_terms": Flag("global_terms", str, "NAME,…", "Terms that set only the mass sheet."),
         "images": Flag("images", Path, "FILE", "Multiple images. They need no catalogue."),
+        "delays": Flag("delays", Path, "FILE", "Images with delay and delay_error in days."),
+        "fit_h0": Flag("fit_h0", bool, None, "Fit the Hubble constant to the delays."),
         "regularizer": Flag(
             "regularizer.name",
             str,
@@ -40,6 +42,10 @@ PANELS = {
         "z_lens": Flag("z_lens", float, "Z", "The cluster's redshift."),
         "z_source": Flag("z_source", float, "Z", "Stands in for unknown redshifts."),
         "z_distribution": Flag("z_distribution", Path, "FILE", "Or their n(z): columns z and n."),
+        "z_grid": Flag("catalog.z_grid", str, "FIRST,LAST", "The grid of --columns pz=NAME."),
+        "quantile_levels": Flag(
+            "catalog.quantile_levels", str, "P,…", "The levels of --columns z_quantiles=NAME."
+        ),
         "h0": Flag("h0", float, "H0", "Default: 70."),
         "omega_m": Flag("omega_m", float, "OMEGA", "Default: 0.3."),
         "aperture": Flag("apertures", list[str], "RA,DEC,200kpc", "Measure a mass; repeatable."),

@@ -1,13 +1,15 @@
 """Plugins from the names, classes and objects that a config holds, and back."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from lensframe.contracts.plugin import Plugin
 from lensframe.errors import InputError
-from lensframe.options import comma_list
+from lensframe.options import Options, comma_list
 from lensframe.registry import KINDS, Registry
 from lensframe.run.config.settings import LABELLED_PLUGINS, SINGLE_PLUGINS, merged
+from lensframe.run.config.sums import is_sum, summed
 
 
 class Builder:
@@ -49,8 +51,13 @@ class Builder:
         """The plugin of a table like [regularizer]."""
         options = dict(table)
         name = options.pop("name", default)
-        found = self._given.get((key, str(name))) or self.registry.find(SINGLE_PLUGINS[key], name)
-        return _made(found, options, key)
+        given, find = (
+            self._given.get((key, str(name))),
+            partial(self.registry.find, SINGLE_PLUGINS[key]),
+        )
+        if key == "regularizer" and is_sum(name, given):
+            return summed(name, options, find, given)
+        return _made(given or find(name), options, key)
 
     def labelled(self, key: str, tables: Mapping[str, Mapping[str, Any]]) -> tuple[Any, ...]:
         """The plugins of tables like [terms.LABEL], each called by its label."""
@@ -81,6 +88,13 @@ class Builder:
         return True
 
 
+def with_component_defaults(term: Plugin) -> Any:
+    """The term with its `defaults_with_components` for the options that were not given."""
+    defaults = getattr(term, "defaults_with_components", {})
+    silent = {key: v for key, v in defaults.items() if key not in term.config.model_fields_set}
+    return term.replace(config=term.config.model_copy(update=silent)) if silent else term
+
+
 def named_options(plugin: Plugin) -> dict[str, Any]:
     """The table from which `Builder.single` makes this plugin."""
     return {"name": plugin.name, **plugin.config.plain()}
@@ -98,7 +112,12 @@ def _class_of(given: Any) -> Any:
 
 def _made(found: Any, options: Mapping[str, Any], where: str) -> Any:
     if not isinstance(found, Plugin):
-        return found(**dict(found.Config.parse(options, where)))
+        return found(**_given_options(found.Config.parse(options, where)))
     if not options:
         return found
-    return found.replace(config=found.Config.parse(merged(dict(found.config), options), where))
+    changed = merged(_given_options(found.config), options)
+    return found.replace(config=found.Config.parse(changed, where))
+
+
+def _given_options(config: Options) -> dict[str, Any]:
+    return {key: value for key, value in config if key in config.model_fields_set}

@@ -12,10 +12,15 @@ from lensframe.errors import InputError
 from lensframe.fit.strategy.near_exact import wants_strong_lensing_defaults
 from lensframe.options import Options
 from lensframe.registry import ExtraPlugin, Registry
-from lensframe.run.config.building import Builder, labelled_options, named_options
+from lensframe.run.config.building import (
+    Builder,
+    labelled_options,
+    named_options,
+    with_component_defaults,
+)
 from lensframe.run.config.defaults import DEFAULTS
 from lensframe.run.config.settings import AUTO, RunConfig, merged, spelled_out
-from lensframe.run.config.shorthands import FILE_KEYS, with_files
+from lensframe.run.config.shorthands import with_files
 
 
 @dataclass(frozen=True)
@@ -36,19 +41,17 @@ class Composition:
     def of(cls, given: Mapping[str, Any], plugins: Iterable[ExtraPlugin]) -> Self:
         """From config keys and their shorthands, in which plugins may be classes or objects."""
         builder = Builder(Registry(plugins))
-        settings = builder.with_names(given)
-        files = {key: settings.pop(key, None) for key in FILE_KEYS}
-        settings = {"regularizer": {}, "geometry": {}} | with_files(spelled_out(settings), **files)
+        settings = spelled_out(builder.with_names(given))
+        settings = {"regularizer": {}, "geometry": {}} | with_files(settings)
         config = RunConfig.parse(settings)
         if not config.terms:
             raise InputError("terms: a run needs at least one, such as shear.")
         terms = builder.labelled("terms", config.terms)
+        if config.has_components:
+            terms = tuple(map(with_component_defaults, terms))
         components = builder.labelled("components", config.components)
 
         defaults = DEFAULTS[wants_strong_lensing_defaults(terms), config.has_components]
-        silent = {"weight": defaults.weight, "priors": {"edge_shear": defaults.edge_shear}}
-        config = RunConfig.parse(merged(silent, settings))
-
         regularizer = halo = None
         if config.regularizer.get("name") == AUTO:
             Options.parse(
@@ -57,10 +60,20 @@ class Composition:
         else:
             regularizer = builder.single("regularizer", config.regularizer, defaults.regularizer)
         geometry = builder.single("geometry", config.geometry, defaults.geometry)
-        offered = defaults.halo_profile in builder.registry.classes["component"]
-        if config.has_halos or config.halo_profile or (config.z_lens and offered):
+        if config.has_halos or config.halo_profile or config.z_lens:
             halo = builder.single("halo_profile", config.halo_profile, defaults.halo_profile)
+
+        # Only a prior that describes the field gives the evidence a meaning.
+        weight = "evidence" if regularizer is not None and regularizer.zero_mean else "cv"
+        silent = {"weight": weight, "priors": {"edge_shear": defaults.edge_shear}}
+        config = RunConfig.parse(merged(silent, settings))
         return cls(config, terms, regularizer, geometry, builder.registry, components, halo)
+
+    @property
+    def needs_ensemble(self) -> bool:
+        """Whether the run makes many fits, which an executor can share out."""
+        refits = self.config.errors in ("bootstrap", "resimulate") or self.config.leave_one_out
+        return refits or self.regularizer is None
 
     def regularizers(self, chosen: Sequence[Any] | None = None) -> list[Regularizer]:
         """The chosen ones; or the run's own, and all with a free weight that need no option."""
@@ -81,7 +94,11 @@ class Composition:
         for given in chosen:
             if isinstance(given, str):
                 own = self.regularizer is not None and self.regularizer.name == given
-                given = self.regularizer if own else self.registry.find("regularizer", given)
+                given = (
+                    self.regularizer
+                    if own
+                    else Builder(self.registry).single("regularizer", {}, given)
+                )
             made = given() if isinstance(given, type) else given
             if not isinstance(made, Regularizer):
                 raise InputError(f"{given!r} is not a regularizer or the name of one.")

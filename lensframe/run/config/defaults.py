@@ -8,7 +8,6 @@ class Defaults(NamedTuple):
 
     regularizer: str
     geometry: str
-    weight: str
     halo_profile: str
     edge_shear: float = 0.3
 
@@ -16,8 +15,8 @@ class Defaults(NamedTuple):
 # By whether some points need a fine grid (multiple images), and whether the lens has components.
 # Entropy flattens a cluster's core; beside components the grid holds a field of either sign.
 DEFAULTS = {
-    (False, False): Defaults("entropy", "mask", "cv", "nfw"),
-    (True, False): Defaults("log-curvature", "graded", "cv", "nfw"),
-    (False, True): Defaults("gaussian", "mask", "evidence", "nfw"),
-    (True, True): Defaults("gaussian", "graded", "evidence", "nfw"),
+    (False, False): Defaults("entropy", "mask", "nfw"),
+    (True, False): Defaults("log-curvature", "graded", "nfw"),
+    (False, True): Defaults("gaussian", "mask", "nfw"),
+    (True, True): Defaults("gaussian", "graded", "nfw"),
 }

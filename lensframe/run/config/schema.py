@@ -7,8 +7,7 @@ from pydantic import ConfigDict, create_model
 from lensframe.inputs.options import CatalogOptions
 from lensframe.options import Options
 from lensframe.registry import Registry
-from lensframe.run.config.settings import AUTO, RunConfig
-from lensframe.run.config.shorthands import FILE_KEYS
+from lensframe.run.config.settings import AUTO, FILE_KEYS, RunConfig
 
 
 def json_schema(registry: Registry) -> dict[str, Any]:
@@ -21,6 +20,7 @@ def json_schema(registry: Registry) -> dict[str, Any]:
         components=(_labelled(registry, "component") | list[str] | None, None),
         halo_profile=(_choice(registry, "component", "halo profile") | None, None),
         **dict.fromkeys(FILE_KEYS, (CatalogOptions | str | None, None)),
+        fit_h0=(bool | None, None),
         regularizer=(_choice(registry, "regularizer") | automatic | None, None),
         geometry=(_choice(registry, "geometry") | None, None),
     )

@@ -5,12 +5,12 @@ from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
 
 from lensframe.cosmology import HIGHEST_REDSHIFT, Distances
 from lensframe.errors import InputError
 from lensframe.inputs.options import CatalogOptions, MaskOptions
-from lensframe.options import Options, Source, comma_list
+from lensframe.options import Options, comma_list
 
 Redshift: TypeAlias = Annotated[float, Field(gt=0, le=HIGHEST_REDSHIFT)]
 Declination: TypeAlias = Annotated[float, Field(ge=-90, le=90)]
@@ -20,6 +20,8 @@ DEFAULT_TERM = "shear"
 # The keys that hold one plugin, and those that hold several under labels, with their kinds.
 SINGLE_PLUGINS = {"regularizer": "regularizer", "geometry": "geometry", "halo_profile": "component"}
 LABELLED_PLUGINS = {"terms": "term", "components": "component"}
+# The keys that name the table of the plugin that is called like them, with its section.
+FILE_KEYS = {"images": "terms", "delays": "terms", "members": "components"}
 CATALOG_SHORTHANDS = tuple(name for name in CatalogOptions.model_fields if name != "file")
 
 
@@ -71,7 +73,8 @@ class RunConfig(Options):
     components: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """The mass components beside the grid, written like the terms."""
     halos: Annotated[int, Field(ge=0)] | Literal["auto"] | None = None
-    """How many halos to fit, those of `halo` included; or `auto`, for as many as are found."""
+    """How many halos to fit, those of `halo` included; or `auto`, for as many as are found.
+    With 0, a run with `z_lens` fits no halo model beside its map either."""
     halo: Annotated[tuple[str, ...], BeforeValidator(_positions)] = ()
     """Where halos start, each like 'RA,DEC', or 'x,y' for an x/y catalogue."""
     halo_profile: dict[str, Any] = Field(default_factory=dict)
@@ -84,7 +87,7 @@ class RunConfig(Options):
     """Its `name` and its options. Default: `graded` with images, otherwise `mask`."""
     weight: Annotated[float, Field(gt=0)] | Literal["cv", "discrepancy", "evidence"] = "cv"
     """η of eq. 2.7, or how to choose it: by cross-validation, by a goodness of fit of 1, or by
-    the marginal likelihood, which is the default with components."""
+    the marginal likelihood, which is the default under `gaussian`, and so with components."""
     priors: PriorOptions = PriorOptions()
     mean_kappa: float | None = Field(None, gt=-1, lt=1)
     """The field's mean κ, where no term fixes the sheet. Default: the emptiest part at 0."""
@@ -92,7 +95,7 @@ class RunConfig(Options):
     """The redshift of the cluster, which gives masses and lets source redshifts count."""
     z_source: Redshift | None = None
     """The redshift of the galaxies that have none of their own."""
-    z_distribution: Source | None = None
+    z_distribution: CatalogOptions | None = None
     """Or their n(z): a table with columns z and, unless it is a sample, n."""
     z_map: Redshift | None = None
     """The source redshift to which the map's κ refers. Default: D_ls/D_s = 1."""
@@ -105,7 +108,7 @@ class RunConfig(Options):
     apertures: tuple[str, ...] = ()
     """Circles in which to measure the mass, each like 'RA,DEC,200kpc'."""
     errors: Literal["auto", "none", "laplace", "bootstrap", "resimulate"] = "auto"
-    """How to draw samples of the map. `auto` is `laplace` up to 20,000 grid points, else `none`."""
+    """How to draw samples of the map. `auto` is `laplace`."""
     samples: int = Field(200, ge=2, le=10_000)
     """How many samples to draw."""
     seed: int = Field(0, ge=0)
@@ -136,6 +139,11 @@ class RunConfig(Options):
                 f"{given!r} is not 'auto' or a number of halos. To place one, use --halo RA,DEC."
             ) from None
 
+    @field_serializer("z_distribution", when_used="json-unless-none")
+    def _as_path_if_plain(self, table: CatalogOptions) -> Any:
+        plain = table.plain()
+        return plain["file"] if table.model_fields_set == {"file"} else plain
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for key in ("z_source", "z_distribution", "z_map", "z_critical"):
@@ -148,12 +156,19 @@ class RunConfig(Options):
             raise ValueError(
                 "z_source and z_distribution both stand for unknown redshifts. Give one."
             )
+        if self.z_distribution is not None and self.z_distribution.file is None:
+            raise ValueError("z_distribution has options but no `file`. Name one.")
         if stray := set(self.global_terms) - set(self.terms):
             raise ValueError(f"global_terms names '{stray.pop()}', which is not among the terms.")
         if isinstance(self.halos, int) and self.halos < len(self.halo):
             raise ValueError(
                 f"halos = {self.halos} counts the {len(self.halo)} that `halo` places too. "
                 "Raise it, or leave it out."
+            )
+        if self.global_terms and self.has_components:
+            raise ValueError(
+                "global_terms rescale a finished map, which would turn its mass components into "
+                "other profiles. Leave the key out: all terms then go into one fit."
             )
         if both := set(self.terms) & set(self.components):
             raise ValueError(f"'{both.pop()}' labels a term and a component. Change one label.")
@@ -177,9 +192,10 @@ class RunConfig(Options):
 def spelled_out(given: Mapping[str, Any]) -> dict[str, Any]:
     """The settings with their shorthands expanded, so that two sets of them can be merged."""
     settings = {key: value for key, value in given.items() if value is not None}
-    for key, options in (("catalog", CatalogOptions), ("mask", MaskOptions)):
-        if key in settings:
-            settings[key] = options.as_mapping(settings[key])
+    for key in settings.keys() & {"catalog", "z_distribution", *FILE_KEYS}:
+        settings[key] = CatalogOptions.as_mapping(settings[key])
+    if "mask" in settings:
+        settings["mask"] = MaskOptions.as_mapping(settings["mask"])
     for key in SINGLE_PLUGINS:
         if isinstance(settings.get(key), str):
             settings[key] = {"name": settings[key]}

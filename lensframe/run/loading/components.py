@@ -1,20 +1,48 @@
 """Setting up the mass components, once the terms have defined the plane and the field."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from lensframe.contracts.component import MassComponent
-from lensframe.contracts.context import Context
 from lensframe.contracts.halos import halo_name, is_halo, placed
 from lensframe.contracts.parameter import flattened
-from lensframe.data.field import Bounds
+from lensframe.data.field import DataField
 from lensframe.errors import InputError
+from lensframe.results.measure.positions import parse_center
+from lensframe.run.loading.context import RunContext
+from lensframe.run.loading.inputs import Inputs
+from lensframe.run.loading.loaded import Loaded
 
 
-def set_up(given: MassComponent, context: Context) -> MassComponent:
-    """A copy that has read its data, and whose parameters start within their bounds."""
+def read_components(
+    given: Sequence[MassComponent],
+    profile: MassComponent | None,
+    inputs: Inputs,
+    loaded: Loaded,
+    field: DataField,
+) -> tuple[tuple[MassComponent, ...], MassComponent | None, Loaded]:
+    """Set-up copies of the components, followed by the placed halos; and of the halo profile."""
+    config, components = inputs.config, []
+    for each in given:
+        component, loaded = _set_up(each, inputs, loaded)
+        components.append(component)
+    if profile is None:
+        return tuple(components), None, loaded
+    halo, after = _set_up(profile, inputs, loaded)
+    if not is_halo(halo):
+        raise InputError(
+            f"halo_profile: the component '{halo.name}' has no parameters x and y, so it "
+            "cannot be placed. Choose a profile such as nfw."
+        )
+    components += _placed_halos(halo, config.halo, field)
+    # A run without halos has no use for what their profile warns of.
+    return tuple(components), halo, after if config.has_halos else loaded
+
+
+def _set_up(given: MassComponent, inputs: Inputs, loaded: Loaded) -> tuple[MassComponent, Loaded]:
     component = given.replace()
+    context = RunContext(inputs, loaded, component)
     component.setup(context)
     for name, parameter in component.parameters.items():
         start, low, high = (flattened({name: parameter}, f) for f in ("start", "low", "high"))
@@ -23,30 +51,18 @@ def set_up(given: MassComponent, context: Context) -> MassComponent:
                 f"Component '{component.name}': the parameter '{name}' must start at a finite "
                 "value between its bounds."
             )
-    return component
+    return component, context.loaded
 
 
-def require_halo(profile: MassComponent) -> None:
-    """Raise unless this set-up component can be placed."""
-    if not is_halo(profile):
-        raise InputError(
-            f"halo_profile: the component '{profile.name}' has no parameters x and y, so it "
-            "cannot be placed. Choose a profile such as nfw."
-        )
-
-
-def placed_halos(
-    profile: MassComponent,
-    positions: Sequence[str],
-    place: Callable[[str], tuple[float, float]],
-    bounds: Bounds,
+def _placed_halos(
+    profile: MassComponent, positions: Sequence[str], field: DataField
 ) -> list[MassComponent]:
     """A halo at each position. It may lie outside the data's bounds by up to their own size."""
-    left, right, bottom, top = bounds
+    left, right, bottom, top = field.bounds
     size, halos = max(right - left, top - bottom), list[MassComponent]()
     for text in positions:
         try:
-            x, y = place(text)
+            x, y = parse_center(text).on_plane(field.frame)
         except InputError as error:
             raise InputError(f"halo: {error}") from None
         if (beyond := max(left - x, x - right, bottom - y, y - top)) > size:

@@ -1,84 +1,105 @@
-"""From a catalogue's redshifts, known or not, to lensing efficiencies."""
-
-from collections.abc import Callable
+"""From what a catalogue knows of its sources' redshifts to lensing efficiencies."""
 
 import numpy as np
 
-from lensframe.arrays import Floats
+from lensframe.arrays import Booleans, Floats
+from lensframe.cosmology import Distances
 from lensframe.data.catalog import Catalog
 from lensframe.errors import InputError
 from lensframe.inputs.options import CatalogOptions
-from lensframe.inputs.tables.reading import read_table
-from lensframe.inputs.tables.roles import Roles
 from lensframe.lens.sources import Sources
-from lensframe.run.config.settings import RunConfig
+from lensframe.run.loading.inputs import Inputs
+from lensframe.run.loading.photometric import PHOTOMETRIC_ROLES, photometric_sources
 
+SOURCE_ROLES = (*PHOTOMETRIC_ROLES, "membership")
 _LEAST_KNOWN = 20
 
 
+def source_roles(options: CatalogOptions, distances: Distances | None) -> list[str]:
+    """The roles to read for `sources_of`, beside a plugin's own. They count only where named."""
+    named = _named(options)
+    if distances is None:
+        return [role for role in named if role not in PHOTOMETRIC_ROLES]
+    return [*named, "z"] if "z_error" in named else named
+
+
 def sources_of(
-    catalog: Catalog, config: RunConfig, individually: bool, warn: Callable[[str], None]
-) -> Sources:
-    if (distances := config.distances) is None:
-        return Sources(np.ones(len(catalog)))
-    z = catalog["z"] if "z" in catalog else np.full(len(catalog), np.nan)
-    unknown = np.isnan(z)
-    stand_ins: Floats = np.empty(0)
-    weights: Floats = np.empty(0)
-    if unknown.any():
-        stand_ins, weights = _stand_ins(catalog.name, z, config, warn)
-    if not individually:
-        weights = np.r_[np.ones(np.sum(~unknown)), weights * unknown.sum()]
-        stand_ins, z = np.r_[z[~unknown], stand_ins], np.full(len(z), np.nan)
-    sources = Sources(distances.efficiency(z))
-    if len(stand_ins):
-        sources = Sources.with_distribution(sources.known, distances.efficiency(stand_ins), weights)
+    catalog: Catalog, options: CatalogOptions, inputs: Inputs, individually: bool
+) -> tuple[Sources, list[str]]:
+    """The efficiencies of a catalogue's galaxies, and warnings.
+
+    Each galaxy has its p(z), else its z, else the run's stand-in. With `individually` false,
+    each is drawn from all those that are not members of the cluster.
+    """
+    named, warnings = _named(options), list[str]()
+    photometric = [role for role in named if role in PHOTOMETRIC_ROLES]
+    member = _membership(catalog) if "membership" in named else np.zeros(len(catalog))
+    if len(photometric) > 1:
+        raise InputError(
+            f"{catalog.name}: {' and '.join(photometric)} both give p(z). Name one in --columns."
+        )
+    if (distances := inputs.distances) is None:
+        sources = Sources(np.ones(len(catalog)))
+        if photometric:
+            warnings.append(f"{catalog.name}: without --z-lens, {photometric[0]} is not used.")
+    else:
+        z = catalog["z"] if "z" in catalog else np.full(len(catalog), np.nan)
+        sources, unknown = Sources(distances.efficiency(z)), np.isnan(z)
+        if photometric:
+            own, has_own = photometric_sources(catalog, photometric[0], options, distances)
+            sources, unknown = sources.replaced(has_own, own), unknown & ~has_own
+            if exact := int(np.sum(~has_own & ~unknown)):
+                warnings.append(
+                    f"{catalog.name}: {exact} of {len(z)} sources have no {photometric[0]}, so "
+                    "their z is taken as exact."
+                )
+        if unknown.any():
+            sources, notes = _with_stand_ins(catalog.name, sources, unknown, distances, inputs)
+            warnings += notes
+    sources = sources.diluted(member) if individually else sources.pooled(1 - member)
     if not sources.moment(1).any():
         raise InputError(
-            f"{catalog.name}: no source lies behind the lens at z = {config.z_lens}. "
+            f"{catalog.name}: no source lies behind the lens at z = {inputs.config.z_lens}. "
             "Check --z-lens and the z column."
         )
-    return sources
+    return sources, warnings
 
 
-def _stand_ins(
-    name: str, z: Floats, config: RunConfig, warn: Callable[[str], None]
-) -> tuple[Floats, Floats]:
-    """Redshifts and their probabilities, for the sources that have none."""
-    if config.z_source is not None:
-        return np.array([config.z_source]), np.ones(1)
-    if config.z_distribution is not None:
-        return _read_distribution(config)
-    known = z[~np.isnan(z)]
-    missing = f"{name}: {len(z) - len(known)} of {len(z)} sources have no redshift"
-    if len(known) < _LEAST_KNOWN:
+def _named(options: CatalogOptions) -> list[str]:
+    return [r for r in SOURCE_ROLES if options.columns.get(r, "none").lower() != "none"]
+
+
+def _membership(catalog: Catalog) -> Floats:
+    member: Floats = catalog["membership"]
+    if np.all(member == 1):
         raise InputError(
-            f"{missing}, which a run with --z-lens needs. Give --z-source, --z-distribution, "
-            "or a column with --columns z=NAME."
+            f"{catalog.name}: every galaxy is a cluster member for certain, so none is lensed. "
+            "The role membership is the probability of being a member, not of being behind."
         )
-    warn(
-        f"{missing}, and are taken to share the distribution of the others. "
-        "Give --z-source or --z-distribution if they do not."
-    )
-    return known, np.full(len(known), 1 / len(known))
+    return member
 
 
-def _read_distribution(config: RunConfig) -> tuple[Floats, Floats]:
-    table = read_table(config.z_distribution, CatalogOptions())
-    roles = Roles(table, {})
-    z = table.numbers(roles.require("z"))
-    if (density := roles.find("n")) is None:
-        if len(table.columns) == 2:
-            raise InputError(
-                f"{table.name}: name the columns of a tabulated distribution z and n. "
-                "A sample of redshifts has the column z alone."
-            )
-        z = z[z > 0]
-        weights: Floats = np.ones(len(z))
+def _with_stand_ins(
+    name: str, sources: Sources, unknown: Booleans, distances: Distances, inputs: Inputs
+) -> tuple[Sources, list[str]]:
+    """The sources, with `z_source`, `z_distribution` or the others standing in for the unknown."""
+    warnings = []
+    if (z_source := inputs.config.z_source) is not None:
+        samples, weights = distances.efficiency([z_source]), np.ones(1)
+    elif (distribution := inputs.distribution) is not None:
+        samples, weights = distances.efficiency(distribution.z), distribution.weights
+        warnings += distribution.warnings
     else:
-        order = np.argsort(z)
-        z, weights = z[order], table.numbers(density)[order]
-        weights = weights * (np.gradient(z) if len(z) > 1 else 1)
-    if not (np.isfinite(z + weights).all() and np.all(weights >= 0) and weights.sum() > 0):
-        raise InputError(f"{table.name}: n(z) must be finite, not negative, and not all zero.")
-    return z, weights / weights.sum()
+        missing = f"{name}: {unknown.sum()} of {len(unknown)} sources have no redshift"
+        if np.sum(~unknown) < _LEAST_KNOWN:
+            raise InputError(
+                f"{missing}, which a run with --z-lens needs. Give --z-source, --z-distribution, "
+                "or a column with --columns z=NAME."
+            )
+        warnings.append(
+            f"{missing}, and are taken to share the distribution of the others. "
+            "Give --z-source or --z-distribution if they do not."
+        )
+        samples, weights = sources.population(1.0 * ~unknown)
+    stand_ins = Sources.with_distribution(np.full(len(unknown), np.nan), samples, weights)
+    return sources.replaced(unknown, stand_ins), warnings

@@ -69,16 +69,18 @@ class Counts(LikelihoodTerm):
         side = footprint.separation * (2 if config.form == "cells" else 0.5)
         side = config.cell or max(side, np.sqrt(footprint.area / _MOST_TILES))
         tiles = Tiling(footprint, side, catalog.x, catalog.y)
-        self._galaxies = len(catalog)
+        # A galaxy counts as much as it is likely to lie behind the cluster.
+        share = 1 - catalog["membership"] if "membership" in catalog else np.ones(len(catalog))
+        self._galaxies = max(round(share.sum()), 1)
         self._expected = config.density * tiles.area / 3600
         # A site expects `_exposure` unlensed galaxies, and has seen `_seen`.
         if config.form == "cells":
             self.x, self.y, self._exposure = tiles.x, tiles.y, self._expected
-            self._seen = np.bincount(tiles.of_galaxy, minlength=len(tiles.x)).astype(float)
+            self._seen = np.bincount(tiles.of_galaxy, share, len(tiles.x)).astype(float)
         else:
             self.x, self.y = np.r_[tiles.x, catalog.x], np.r_[tiles.y, catalog.y]
             self._exposure = np.r_[self._expected, 0 * catalog.x]
-            self._seen = np.r_[0 * tiles.x, np.ones(len(catalog))]
+            self._seen = np.r_[0 * tiles.x, share]
             self.groups = np.r_[np.arange(len(tiles.x)), tiles.of_galaxy]
         population = context.sources(catalog, individually=False)
         self._sources = replace(population, known=np.full(len(self.x), population.known[0]))
