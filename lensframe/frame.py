@@ -1,11 +1,12 @@
 """The tangent plane: arcseconds, x to the west and y to the north."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lensframe.arguments import in_unit, is_sky_position, one_number, positions
 from lensframe.arrays import Floats
 from lensframe.errors import InputError
 
@@ -15,6 +16,16 @@ ARCSEC_PER_RADIAN = 180 * 3600 / np.pi
 def _direction(ra: ArrayLike, dec: ArrayLike) -> Floats:
     ra, dec = np.broadcast_arrays(np.radians(ra), np.radians(dec))
     return np.stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)], axis=-1)
+
+
+def _degrees(ra: Any, dec: Any) -> tuple[Floats, Floats]:
+    """ICRS degrees from a pair of numbers or angles, or from a SkyCoord alone."""
+    if dec is None and is_sky_position(ra):
+        from astropy.coordinates import SkyCoord
+
+        place = SkyCoord(ra).icrs.spherical
+        return place.lon.deg, place.lat.deg
+    return in_unit(ra, "deg", "ra"), in_unit(dec, "deg", "dec")
 
 
 def _position(direction: Floats) -> tuple[Floats, Floats]:
@@ -35,29 +46,37 @@ class Frame:
     center: tuple[float, float] | None = None
     """RA and Dec of x = y = 0 in degrees; None where the plane is not tied to the sky."""
 
+    def __post_init__(self) -> None:
+        if (center := self.center) is not None:
+            angles = _degrees(center, None) if is_sky_position(center) else center
+            ra, dec = (one_number(angle, "deg", "center") for angle in angles)
+            object.__setattr__(self, "center", (ra, dec))
+
     @classmethod
-    def around(cls, ra: Floats, dec: Floats) -> Self:
+    def around(cls, ra: ArrayLike, dec: ArrayLike | None = None) -> Self:
         """The plane that touches the sky at the mean of these positions."""
-        mean_ra, mean_dec = _position(_direction(ra, dec).mean(axis=0))
+        mean_ra, mean_dec = _position(_direction(*_degrees(ra, dec)).mean(axis=0))
         # Rounded, so that the order of the rows does not reach the last digit.
         return cls((round(float(mean_ra), 9) % 360, round(float(mean_dec), 9)))
 
-    def to_plane(self, ra: ArrayLike, dec: ArrayLike) -> tuple[Floats, Floats]:
-        """x and y in arcsec from degrees. The far hemisphere gives NaN."""
-        west, north, depth = (_direction(ra, dec) @ axis for axis in self._own_axes())
+    def to_plane(self, ra: ArrayLike, dec: ArrayLike | None = None) -> tuple[Floats, Floats]:
+        """x and y in arcsec from degrees, angles or one SkyCoord. The far hemisphere gives NaN."""
+        direction = _direction(*_degrees(ra, dec))
+        west, north, depth = (direction @ axis for axis in self._own_axes())
         scale = ARCSEC_PER_RADIAN / np.where(depth > 0, depth, np.nan)
         return west * scale, north * scale
 
     def to_sky(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         """RA and Dec in degrees from arcsec."""
+        x, y = positions(x, y)
         west, north, sight = self._own_axes()
         offset = np.multiply.outer(x, west) + np.multiply.outer(y, north)
         return _position(sight + offset / ARCSEC_PER_RADIAN)
 
-    def turn(self, ra: ArrayLike, dec: ArrayLike) -> Floats:
+    def turn(self, ra: ArrayLike, dec: ArrayLike | None = None) -> Floats:
         """The angle in radians, counter-clockwise, from the plane's y axis to local north."""
         west, north, _ = self._own_axes()
-        local_west, local_north, _ = _axes(ra, dec)
+        local_west, local_north, _ = _axes(*_degrees(ra, dec))
         sine = local_west @ north - local_north @ west
         return np.asarray(np.arctan2(sine, local_west @ west + local_north @ north))
 

@@ -6,8 +6,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lensframe.arguments import one_number
 from lensframe.arrays import Booleans, Complexes, Floats, Integers
 from lensframe.lens.maps import Maps
+from lensframe.lens.ray_mesh import RayMesh
 
 Deflection: TypeAlias = Callable[[Floats, Floats], Complexes]
 Jacobian: TypeAlias = Callable[[Floats, Floats], Sequence[Floats]]
@@ -63,7 +65,16 @@ def find_images(
 def predict_images(
     maps: Maps, source: complex, efficiency: float = 1.0
 ) -> tuple[Complexes, Floats]:
-    """The positions and signed magnifications of a source's images in the field."""
+    """The positions and signed magnifications of a source's images in the field.
+
+    With components, rays are traced once for all the sources that these maps are asked about,
+    and images with |μ| < 0.001 are left out.
+    """
+    if hasattr(source, "unit"):
+        source = complex(*(one_number(p, "arcsec", "source") for p in (source.real, source.imag)))
+    efficiency = one_number(efficiency, "", "efficiency")
+    if maps.components:
+        return images_of(maps, np.array([source], complex), np.array([efficiency]))[0]
 
     def deflection(x: Floats, y: Floats) -> Complexes:
         return efficiency * maps.deflection(x, y)
@@ -81,6 +92,19 @@ def predict_images(
     with np.errstate(all="ignore"):
         images = _solve(deflection, jacobian, source, grid)
         return images, 1 / _trace(deflection, jacobian, images).determinant
+
+
+def images_of(
+    maps: Maps, sources: Complexes, efficiencies: Floats
+) -> list[tuple[Complexes, Floats]]:
+    """`predict_images` for many sources, which is faster with components."""
+    if not maps.components:
+        return [predict_images(maps, *pair) for pair in zip(sources, efficiencies, strict=True)]
+    if "mesh" not in maps._memory:
+        centres = np.concatenate([each.centres for each in maps.components])
+        maps._memory["mesh"] = RayMesh(maps._rays, maps.xs, maps.ys, maps.cells, centres)
+    mesh: RayMesh = maps._memory["mesh"]
+    return mesh.images(np.asarray(sources, complex), np.asarray(efficiencies, float))
 
 
 def match_images(observed: ArrayLike, predicted: ArrayLike, within: float = np.inf) -> Matching:

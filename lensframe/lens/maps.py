@@ -1,5 +1,6 @@
 """The lensing fields on a grid, and their values between its points."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -7,12 +8,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lensframe.arguments import in_unit, one_number, positions
 from lensframe.arrays import Booleans, Complexes, Floats, Integers
 from lensframe.errors import InputError, suggest
+from lensframe.lens.hermite import hermite_basis, intervals, slope_down_rows
+from lensframe.lens.masses import ALPHA, Mass, mean_kappa_image
+from lensframe.lens.quantities import CURVATURES
 
 FIELDS = ("psi", "alpha1", "alpha2", "kappa", "gamma1", "gamma2")
-EDGE_TOLERANCE = 1e-7
-"""In cells. A position that has been to the sky and back is still on the field's edge."""
+_UNITS = {"psi": "arcsec2", **dict.fromkeys(("xs", "ys", *ALPHA), "arcsec")}
 
 
 def read_only(values: ArrayLike, dtype: Any = None) -> NDArray[Any]:
@@ -39,6 +43,9 @@ class Maps:
 
     The field consists of the cells whose four corners belong to one piece. An `efficiency` is
     the factor from these κ, γ and α to those for a given source.
+
+    With mass components, the arrays hold the whole lens, and κ is their mean over each point's
+    cell. The methods interpolate the grid's part alone and add the components at the very position.
     """
 
     xs: Floats
@@ -53,10 +60,19 @@ class Maps:
     """-1 outside the field; 0, 1, … for its disconnected pieces."""
     observed: Booleans
     """False where a hole was bridged, and outside."""
+    unconstrained: Booleans | None = None
+    """True where no data constrain the map. None if there is no such ground."""
+    grid: "Maps | None" = None
+    """The lens without its components. None if it has none."""
+    components: tuple[Mass, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in (field.name for field in fields(self)):
-            dtype = {"piece": np.int32, "observed": bool}.get(name, float)
+        marks = ("observed",) if self.unconstrained is None else ("observed", "unconstrained")
+        for name in ("xs", "ys", *FIELDS, "piece", *marks):
+            dtype = bool if name in marks else np.int32 if name == "piece" else float
+            given = getattr(self, name)
+            if hasattr(given, "unit"):
+                object.__setattr__(self, name, in_unit(given, _UNITS.get(name, ""), name))
             array = read_only(getattr(self, name), dtype)
             object.__setattr__(self, name, array)
             if name in ("xs", "ys"):
@@ -64,6 +80,30 @@ class Maps:
                     raise InputError(f"{name} must hold two or more increasing coordinates.")
             elif array.shape != (shape := (self.ys.size, self.xs.size)):
                 raise InputError(f"{name} has shape {array.shape}; the axes ask for {shape}.")
+        if (self.grid is None) == bool(self.components):
+            raise InputError("Give both `grid` and `components`, or neither.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, which can outweigh the rest."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def _plus(self, components: Sequence[Mass]) -> Self:
+        """This plain grid with components added."""
+        if not components:
+            return self
+        x, y = np.meshgrid(self.xs, self.ys)
+        sums = {name: getattr(self, name).copy() for name in FIELDS}
+        for mass in components:
+            values = mass.evaluate(FIELDS, x.ravel(), y.ravel()).reshape(-1, *x.shape)
+            for name, part in zip(FIELDS, values, strict=True):
+                mean = name == "kappa"
+                sums[name] += mean_kappa_image(mass, part, self.xs, self.ys) if mean else part
+        return replace(self, **sums, grid=self, components=tuple(components))
+
+    @cached_property
+    def _memory(self) -> dict[Any, Any]:
+        """What other modules have derived from these maps at some cost."""
+        return {}
 
     @cached_property
     def cells(self) -> Booleans:
@@ -79,13 +119,25 @@ class Maps:
         return read_only(quarter[1:, 1:] + quarter[1:, :-1] + quarter[:-1, 1:] + quarter[:-1, :-1])
 
     def at(self, name: str, x: ArrayLike, y: ArrayLike) -> Floats:
-        """One of the six fields, bilinear between the points and NaN outside the field."""
+        """One of the six fields, bilinear between the points and NaN outside the field.
+
+        Beside components the grid may be coarse, so its ψ and α are then bicubic.
+        """
         if name not in FIELDS:
             raise InputError(f"There is no map '{name}'. {suggest(name, FIELDS)}")
-        return self.interpolate(getattr(self, name), x, y)
+        if self.grid is None:
+            return self.interpolate(getattr(self, name), x, y)
+        if name == "psi":
+            return self._potential(x, y)
+        if name in ALPHA:
+            alpha = self.deflection(x, y)
+            return alpha.real if name == "alpha1" else alpha.imag
+        return np.asarray(self.grid.at(name, x, y) + self._of_components((name,), x, y)[0])
 
     def interpolate(self, values: ArrayLike, x: ArrayLike, y: ArrayLike) -> Floats:
-        """As `at`, for any (…, ny, nx) array. The positions' axes come last."""
+        """Any (…, ny, nx) array, bilinear between the points. The positions' axes come last."""
+        if getattr(values, "unit", None) is not None:
+            raise InputError("`values` has a unit, which would be lost. Pass plain numbers.")
         values = np.asarray(values)
         if values.shape[-2:] != self.kappa.shape:
             raise InputError(f"Shape {values.shape} does not end in the grid's {self.kappa.shape}.")
@@ -102,23 +154,41 @@ class Maps:
 
     def magnification(self, efficiency: float = 1.0) -> Floats:
         """The signed μ at the grid points."""
+        efficiency = (
+            one_number(efficiency, "", "efficiency") if hasattr(efficiency, "unit") else efficiency
+        )
         shear = efficiency * np.hypot(self.gamma1, self.gamma2)
         with np.errstate(divide="ignore"):
             return np.asarray(1 / ((1 - efficiency * self.kappa) ** 2 - shear**2))
 
     def deflection(self, x: ArrayLike, y: ArrayLike) -> Complexes:
         """α₁ + iα₂, bicubic, with the slopes that κ and γ give at the grid points."""
-        return self._hermite(self._locate(x, y), 0, 0)
+        if self.grid is None:
+            return self._hermite(self._locate(x, y), 0, 0)
+        alpha1, alpha2 = self._of_components(ALPHA, x, y)
+        return np.asarray(self.grid.deflection(x, y) + alpha1 + 1j * alpha2)
 
     def jacobian(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats, Floats, Floats]:
         """∂α₁/∂x, ∂α₁/∂y, ∂α₂/∂x and ∂α₂/∂y of `deflection`."""
-        place = self._locate(x, y)
-        along_x, along_y = self._hermite(place, 1, 0), self._hermite(place, 0, 1)
+        grid = self.grid or self
+        place = grid._locate(x, y)
+        along_x, along_y = grid._hermite(place, 1, 0), grid._hermite(place, 0, 1)
+        if self.components:
+            kappa, gamma1, gamma2 = self._of_components(CURVATURES, x, y)
+            along_x = along_x + (kappa + gamma1 + 1j * gamma2)
+            along_y = along_y + (gamma2 + 1j * (kappa - gamma1))
         return along_x.real, along_y.real, along_x.imag, along_y.imag
 
     def with_sheet(self, scale: ArrayLike, pivot: float = 1.0) -> Self:
         """The mass sheet: κ → scale κ + (1 - scale) pivot, with one scale or one a piece."""
-        factor, pieces = np.asarray(scale, float), self.piece.max() + 1
+        factor, pieces = in_unit(scale, "", "scale"), self.piece.max() + 1
+        pivot = one_number(pivot, "", "pivot")
+        if self.grid is not None:
+            if np.ptp(factor) > 0:
+                raise InputError("Mass components span all pieces of the field. Give one scale.")
+            scaled = [each.scaled(float(factor.flat[0])) for each in self.components]
+            moved = self.grid.with_sheet(factor, pivot)._plus(scaled)
+            return replace(self, **moved.__getstate__())
         if factor.size == 1:
             factor = factor.reshape(())
         elif factor.shape == (pieces,):
@@ -137,10 +207,41 @@ class Maps:
             gamma2=factor * self.gamma2,
         )
 
+    def _of_components(self, quantities: Sequence[str], x: ArrayLike, y: ArrayLike) -> Floats:
+        """Their sum as (quantities, *positions). NaN beyond the axes."""
+        x, y = positions(x, y)
+        room = 1e-6 * (self.xs[-1] - self.xs[0])
+        within = (x >= self.xs[0] - room) & (x <= self.xs[-1] + room)
+        within &= (y >= self.ys[0] - room) & (y <= self.ys[-1] + room)
+        total = np.full((len(quantities), *x.shape), np.nan)
+        x, y = x[within], y[within]
+        total[:, within] = sum(each.evaluate(quantities, x, y) for each in self.components)
+        return total
+
+    def _potential(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        """ψ, bicubic as in the fit."""
+        grid = self.grid or self
+        psi = grid._hermite(grid._locate(x, y), 0, 0, grid._psi_knots).real
+        return psi + self._of_components(("psi",), x, y)[0] if self.components else psi
+
+    def _rays(self, x: Floats, y: Floats) -> tuple[Complexes, Complexes, Complexes]:
+        """`deflection`, and its derivatives along x and y, in one pass."""
+        grid = self.grid or self
+        place = grid._locate(x, y)
+        alpha, along_x, along_y = (
+            grid._hermite(place, *order) for order in ((0, 0), (1, 0), (0, 1))
+        )
+        if self.components:
+            alpha1, alpha2, kappa, gamma1, gamma2 = self._of_components(FIELDS[1:], x, y)
+            alpha += alpha1 + 1j * alpha2
+            along_x += kappa + gamma1 + 1j * gamma2
+            along_y += gamma2 + 1j * (kappa - gamma1)
+        return alpha, along_x, along_y
+
     def _locate(self, x: ArrayLike, y: ArrayLike) -> _Place:
-        x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
-        column, across, other_column = _intervals(self.xs, x.ravel())
-        row, up, other_row = _intervals(self.ys, y.ravel())
+        x, y = positions(x, y)
+        column, across, other_column = intervals(self.xs, x.ravel())
+        row, up, other_row = intervals(self.ys, y.ravel())
         # A position on a line of the grid belongs to the cells on both sides; either may be out.
         for rows, columns in ((row, other_column), (other_row, column), (other_row, other_column)):
             move = ~self.cells[row, column] & self.cells[rows, columns]
@@ -154,58 +255,31 @@ class Maps:
     def _knots(self) -> Complexes:
         """α and its derivatives at the points: (ny, nx, order in y, order in x)."""
         d1_alpha1, d2_alpha2 = self.kappa + self.gamma1, self.kappa - self.gamma1
-        cross1 = _slope(d1_alpha1, self.ys, self.piece)
-        cross2 = _slope(d2_alpha2.T, self.xs, self.piece.T).T
+        cross1 = slope_down_rows(d1_alpha1, self.ys, self.piece)
+        cross2 = slope_down_rows(d2_alpha2.T, self.xs, self.piece.T).T
         knots = [
             [self.alpha1 + 1j * self.alpha2, d1_alpha1 + 1j * self.gamma2],
             [self.gamma2 + 1j * d2_alpha2, cross1 + 1j * cross2],
         ]
         return np.ascontiguousarray(np.moveaxis(np.array(knots), (0, 1), (2, 3)))
 
-    def _hermite(self, place: _Place, order_x: int, order_y: int) -> Complexes:
+    @cached_property
+    def _psi_knots(self) -> Complexes:
+        """As `_knots`, for ψ."""
+        knots = np.array([[self.psi, self.alpha1], [self.alpha2, self.gamma2]], complex)
+        return np.ascontiguousarray(np.moveaxis(knots, (0, 1), (2, 3)))
+
+    def _hermite(
+        self, place: _Place, order_x: int, order_y: int, table: Complexes | None = None
+    ) -> Complexes:
+        table = self._knots if table is None else table
         row, column, up, across = place
-        along_x = _hermite_basis(across, self.xs[column + 1] - self.xs[column], order_x)
-        along_y = _hermite_basis(up, self.ys[row + 1] - self.ys[row], order_y)
+        along_x = hermite_basis(across, self.xs[column + 1] - self.xs[column], order_x)
+        along_y = hermite_basis(up, self.ys[row + 1] - self.ys[row], order_y)
         total = np.zeros(row.shape, complex)
         for j, (value_y, slope_y) in enumerate(along_y):
             for i, (value_x, slope_x) in enumerate(along_x):
-                knots = self._knots[row + j, column + i]
+                knots = table[row + j, column + i]
                 total += value_y * (value_x * knots[..., 0, 0] + slope_x * knots[..., 0, 1])
                 total += slope_y * (value_x * knots[..., 1, 0] + slope_x * knots[..., 1, 1])
         return total
-
-
-def _intervals(axis: Floats, positions: Floats) -> tuple[Integers, Floats, Integers]:
-    """Each position's interval, the fraction across it, and the other interval that it touches."""
-    last = axis.size - 2
-    index = np.clip(np.searchsorted(axis, positions, side="right") - 1, 0, last)
-    fraction = (positions - axis[index]) / (axis[index + 1] - axis[index])
-    at_start, at_end = abs(fraction) <= EDGE_TOLERANCE, abs(fraction - 1) <= EDGE_TOLERANCE
-    within = at_start | at_end | ((fraction > 0) & (fraction < 1))
-    other = np.clip(index - at_start + at_end, 0, last)
-    return index, np.where(within, np.clip(fraction, 0, 1), np.nan), other
-
-
-def _hermite_basis(t: Floats, width: Floats, order: int) -> list[tuple[Floats, Floats]]:
-    """The weights of the value and the slope at each end of an interval, or their derivatives."""
-    s = 1 - t
-    if order == 0:
-        return [(s * s * (1 + 2 * t), width * t * s * s), (t * t * (1 + 2 * s), -width * t * t * s)]
-    return [(-6 * t * s / width, s * (1 - 3 * t)), (6 * t * s / width, t * (1 - 3 * s))]
-
-
-def _slope(values: Floats, axis: Floats, piece: Integers) -> Floats:
-    """The derivative down the rows from a parabola through three points, one-sided at edges."""
-    step = np.diff(axis)[:, None]
-    chord = np.where(piece[1:] == piece[:-1], np.diff(values, axis=0) / step, np.nan)
-    bend = np.diff(chord, axis=0) / (step[1:] + step[:-1])
-    slope = np.full(values.shape, np.nan)
-    for rows, estimate in (
-        (slice(1, -1), chord[:-1] + bend * step[:-1]),
-        (slice(0, -2), chord[:-1] - bend * step[:-1]),
-        (slice(2, None), chord[1:] + bend * step[1:]),
-        (slice(0, -1), chord),
-        (slice(1, None), chord),
-    ):
-        slope[rows] = np.where(np.isnan(slope[rows]), estimate, slope[rows])
-    return slope

@@ -2,22 +2,27 @@
 
 import warnings
 from dataclasses import dataclass
-from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lensframe.arguments import one_number
 from lensframe.arrays import Complexes, Floats
 from lensframe.errors import InputError
 from lensframe.lens import critical, lens_equation
-from lensframe.results.measure import apertures
+from lensframe.results.measure import apertures, points, predictions
 from lensframe.results.measure.peaks import Peak, find_peaks, main_center
-from lensframe.results.measure.pixels import Pixels, field_pixels, to_wcs
-from lensframe.results.measure.positions import center_on_plane, radius_in_arcsec
-from lensframe.results.measure.profiles import radial_profile
+from lensframe.results.measure.pixels import Pixels, record_pixels, to_wcs
+from lensframe.results.measure.positions import (
+    center_on_plane,
+    points_on_plane,
+    radius_in_arcsec,
+    ring_edges,
+)
+from lensframe.results.measure.profiles import RINGS, radial_profile
 from lensframe.results.record import Record, Table, efficiency_at, kappa_error
 from lensframe.results.storage import saving
 
@@ -29,9 +34,10 @@ if TYPE_CHECKING:
 class Result(Record):
     """A finished mass map. It cannot be changed.
 
-    Positions are arcsec on the tangent plane, x west and y north. `z` is a source redshift, and
-    None stands for the plane to which the map refers. Properties and methods give images on the
-    pixels of `wcs`, which are the points of `maps` unless that grid is uneven.
+    Positions are arcsec on the tangent plane, x west and y north. Angles with a unit are converted,
+    and a SkyCoord can stand for x and y. `z` is a source redshift, and None stands for the plane
+    to which the map refers. Images lie on the pixels of `wcs`, which are the points of `maps`
+    unless that grid is uneven or the lens has components.
     """
 
     @classmethod
@@ -40,7 +46,7 @@ class Result(Record):
         from lensframe.results.storage.fits_file import read_fits
 
         place = Path(path).expanduser()
-        return cls(**read_fits(place / "result.fits" if place.is_dir() else place))
+        return cls(**read_fits(place / "result.fits" if place.is_dir() else place, cls))
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
         """Write result.fits, summary.json, map.png, config.toml, report.html and critical.reg."""
@@ -55,8 +61,8 @@ class Result(Record):
 
     @property
     def kappa(self) -> Floats:
-        """The convergence; NaN outside the field."""
-        return self._pixels.resample(self.maps.kappa)
+        """The convergence; NaN outside the field. With components, the mean over each pixel."""
+        return self._pixels.image("kappa")
 
     @property
     def sigma(self) -> Floats | None:
@@ -69,14 +75,89 @@ class Result(Record):
         """Σ in M☉/pc²; None without a lens redshift."""
         return None if self.distances is None else self.kappa * self.distances.critical_density
 
-    def kappa_at(self, x: ArrayLike, y: ArrayLike) -> Floats:
+    @property
+    def parameter_samples(self) -> Table:
+        """A column for each of `summary["parameters"]`, whose rows go with those of `samples`."""
+        return self.tables.get("parameter_samples", {})
+
+    def kappa_at(self, x: Any, y: ArrayLike | None = None) -> Floats:
         """κ at the fit's full resolution; NaN outside the field."""
-        return self.maps.at("kappa", x, y)
+        return self.maps.at("kappa", *points_on_plane(self, x, y))
+
+    @overload
+    def deflection_at(self, x: Any, y: Any = ..., z: Any = ...) -> Complexes: ...
+    @overload
+    def deflection_at(
+        self, x: Any, y: Any = ..., z: Any = ..., *, errors: Literal[True]
+    ) -> tuple[Complexes, Complexes]: ...
+    def deflection_at(self, x: Any, y: Any = None, z: Any = None, *, errors: bool = False) -> Any:
+        """α₁ + iα₂ of the whole lens in arcsec; NaN outside the field. `z` may be one a point.
+
+        Only differences of α are physical. So `errors`, which adds σ(α₁) + iσ(α₂), refers α to its
+        mean at the fitted multiple images, or else to its value at the main peak.
+        """
+        x, y, efficiency = points.sources_at(self, x, y, z)
+        alpha = efficiency * self.maps.deflection(x, y)
+        return (alpha, efficiency * points.deflection_error(self, x, y)) if errors else alpha
+
+    @overload
+    def magnification_at(self, x: Any, y: Any = ..., z: Any = ...) -> Floats: ...
+    @overload
+    def magnification_at(
+        self, x: Any, y: Any = ..., z: Any = ..., *, errors: Literal[True]
+    ) -> tuple[Floats, Floats]: ...
+    def magnification_at(
+        self, x: Any, y: Any = None, z: Any = None, *, errors: bool = False
+    ) -> Any:
+        """The signed μ of the whole lens; NaN outside the field. `z` may be one a point.
+
+        `errors` adds half the width of the interval that holds |μ| in 68% of the samples.
+        """
+        x, y, efficiency = points.sources_at(self, x, y, z)
+        mu = points.magnification(points.curvatures(self, x, y), efficiency)
+        if not errors:
+            return mu
+        low, high = points.magnification_interval(self, x, y, efficiency)
+        return mu, (high - low) / 2
+
+    @overload
+    def time_delays(self, x: Any, y: Any = ..., z: Any = ..., *, sigma: Any = ...) -> Floats: ...
+    @overload
+    def time_delays(
+        self, x: Any, y: Any = ..., z: Any = ..., *, sigma: Any = ..., errors: Literal[True]
+    ) -> tuple[Floats, Floats]: ...
+    def time_delays(
+        self, x: Any, y: Any = None, z: Any = None, *, sigma: Any = None, errors: bool = False
+    ) -> Any:
+        """Days by which each of these images of one source follows the first of them.
+
+        They are for the fitted H0, if there is one. `errors` adds their errors, from the samples
+        and from the images' positional error `sigma`, by default that of the fitted images.
+        """
+        source = predictions.Source(predictions.Images.given(self, x, y, sigma, 2), _redshift(z))
+        delays = source.delays(source.images.theta)
+        return (delays, source.delay_errors(source.images.theta)) if errors else delays
+
+    def counter_images(self, x: Any, y: Any = None, z: Any = None, *, sigma: Any = None) -> Table:
+        """All images of the source that is seen at these one or more positions, a row for each.
+
+        The columns give positions, magnifications, delays and error ellipses. `sigma` is the
+        positional error of an image, by default that of the fitted images.
+        """
+        images = predictions.Images.given(self, x, y, sigma, 1)
+        return predictions.counter_images(predictions.Source(images, _redshift(z)))
+
+    def best_redshift(
+        self, x: Any, y: Any = None, *, sigma: Any = None
+    ) -> predictions.BestRedshift:
+        """The redshift at which these positions are most nearly images of one source."""
+        return predictions.best_redshift(predictions.Images.given(self, x, y, sigma, 2))
 
     def aperture_mass(self, center: Any, radius: Any) -> apertures.ApertureMass:
         """The projected mass in a circle. Warns if part of it lies outside the field.
 
-        `center` is (x, y), a SkyCoord or 'RA,DEC'; `radius` is arcsec, a quantity or '200kpc'.
+        `center` is (x, y), a peak, a halo of the summary, a SkyCoord or 'RA,DEC'. `radius` is
+        arcsec, a quantity or text such as '200kpc'.
         """
         x, y = center_on_plane(self, center)
         mass = apertures.aperture_mass(self, x, y, radius_in_arcsec(self, radius))
@@ -84,13 +165,16 @@ class Result(Record):
             warnings.warn(warning, stacklevel=2)
         return mass
 
-    def profile(self, center: Any = None) -> Table:
-        """Columns of κ, mass and mean ellipticity in rings, by default around the highest peak."""
+    def profile(self, center: Any = None, bins: Any = RINGS) -> Table:
+        """Columns of κ, mass and mean ellipticity in rings, by default around the highest peak.
+
+        `bins` is the number of rings, or their edges: arcsec, angles or proper lengths.
+        """
         x, y = main_center(self) if center is None else center_on_plane(self, center)
-        return radial_profile(self, x, y)
+        return radial_profile(self, x, y, ring_edges(self, bins))
 
     def peaks(self) -> list[Peak]:
-        """The separate maxima of κ, highest first."""
+        """The separate maxima of κ, highest first. Member galaxies are none."""
         return find_peaks(self)
 
     def critical_curves(self, z: float | None = None) -> list[critical.Curve]:
@@ -114,9 +198,10 @@ class Result(Record):
         return self._pixels.deflection(efficiency_at(self, z))
 
     def predict_images(
-        self, x: float, y: float, z: float | None = None
+        self, x: Any, y: Any = None, z: float | None = None
     ) -> tuple[Complexes, Floats]:
         """Positions x + iy and signed magnifications, for a source at x, y in the source plane."""
+        x, y = (one_number(v, "arcsec", "A source's position") for v in points_on_plane(self, x, y))
         if not np.isfinite(source := complex(x, y)):
             raise InputError(f"A source at {x}, {y} has no images. Give finite arcsec.")
         return lens_equation.predict_images(self.maps, source, efficiency_at(self, z))
@@ -140,6 +225,10 @@ class Result(Record):
 
         return str(notebook_view(self))
 
-    @cached_property
+    @property
     def _pixels(self) -> Pixels:
-        return field_pixels(self.maps)
+        return record_pixels(self)
+
+
+def _redshift(z: Any) -> float | None:
+    return None if z is None else one_number(z, "", "z")

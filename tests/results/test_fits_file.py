@@ -81,7 +81,7 @@ def test_extensions_and_header(tmp_path):
     with fits.open(written(result, tmp_path)) as hdus:
         hdus.verify("exception")
         header, maps = hdus[0].header, result.maps
-        assert (header["LFFORMAT"], header["CONVERGD"], header["NORMASSM"]) == (1, False, True)
+        assert (header["LFFORMAT"], header["CONVERGD"], header["NORMASSM"]) == (2, False, True)
         assert header["KAPPAREF"] == "sources with D_ls/D_s = 1"
         for name, expected in {
             "GAMMA1": maps.gamma1,

@@ -1,19 +1,25 @@
 """The mass within circles."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from lensframe.arrays import Floats
 from lensframe.cosmology import Distances
 from lensframe.errors import InputError
 from lensframe.frame import Frame
 from lensframe.lens.maps import Maps
+from lensframe.lens.masses import disc_integral
 from lensframe.results.measure.positions import Center, Radius, parse_center, parse_radius
+from lensframe.results.measure.variations import grid_changes, has_lens_samples, node_operator
 from lensframe.results.record import Record
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
+_RIM_STEP = 0.3
+"""Arcsec between the points of a rim, so that they resolve the galaxies that it passes."""
+_RIM_POINTS = (256, 4096)
 
 
 @dataclass(frozen=True)
@@ -36,9 +42,7 @@ class Aperture:
             raise InputError(f"Aperture '{self.text}': {error}") from None
 
 
-class ApertureMass(NamedTuple):
-    """The projected mass in the part of a circle that lies inside the field."""
-
+class _ApertureFields(NamedTuple):
     mass: float | None
     """M☉. None without a lens redshift."""
     mass_error: float | None
@@ -48,6 +52,52 @@ class ApertureMass(NamedTuple):
     covered: float
     """The fraction of the circle inside the field. At zero, the values are NaN."""
     radius_arcsec: float
+
+
+class ApertureMass(_ApertureFields):
+    """The projected mass in the part of a circle that lies inside the field.
+
+    It unpacks as mass, mass_error, mean_kappa, mean_kappa_error, covered and radius_arcsec. The
+    `modelled_` attributes are those of the second fit, with halos, that stands beside a map on an
+    assumed sheet. Their errors include the sheet's. They are None without such a fit.
+    """
+
+    modelled_mass: float | None = None
+    modelled_mass_error: float | None = None
+    modelled_mean_kappa: float | None = None
+    modelled_mean_kappa_error: float | None = None
+
+    def entry(self) -> dict[str, Any]:
+        """All its numbers by name."""
+        extra = (f"modelled_{name}" for name in self._fields[:4])
+        return self._asdict() | {name: getattr(self, name) for name in extra}
+
+    def __repr__(self) -> str:
+        shown = (f"{k}={v!r}" for k, v in (self._asdict() | vars(self)).items())
+        return f"ApertureMass({', '.join(shown)})"
+
+
+class Disc(NamedTuple):
+    """Integrals over the part of a circle that lies inside the field."""
+
+    area: float
+    """Arcsec²."""
+    total: float
+    """∫κ."""
+    samples: Floats | None
+    """∫κ of each sample."""
+
+    def less(self, inner: "Disc") -> "Disc":
+        """The ring between this disc and a smaller one."""
+        known = self.samples is not None and inner.samples is not None
+        samples = np.subtract(self.samples, inner.samples) if known else self.samples
+        return Disc(self.area - inner.area, self.total - inner.total, samples)
+
+    def mean(self, whole: float) -> tuple[float, float | None]:
+        """The mean κ and its error. NaN if next to nothing is left of the `whole` area."""
+        area = self.area if self.area > 1e-12 * whole else np.nan
+        error = None if self.samples is None else float(np.std(self.samples, ddof=1)) / area
+        return self.total / area, error
 
 
 def parse_aperture(text: str) -> Aperture:
@@ -62,21 +112,52 @@ def parse_aperture(text: str) -> Aperture:
 
 
 def aperture_mass(record: Record, x: float, y: float, radius: float) -> ApertureMass:
-    weights = disc_weights(record.maps, x, y, radius)
-    mean, error = weighted_kappa(record, weights)
-    area, distances = float(weights.sum()), record.distances
-    unit = None if distances is None else area * distances.mass_per_arcsec2
-    return ApertureMass(
-        mass=None if unit is None else unit * mean,
-        mass_error=None if unit is None or error is None else unit * error,
-        mean_kappa=mean,
-        mean_kappa_error=error,
-        covered=covered_fraction(area, np.pi * radius**2),
-        radius_arcsec=radius,
-    )
+    """The mass in a circle around x, y. All three are arcsec."""
+    whole = np.pi * radius**2
+    own = disc(record, x, y, radius)
+
+    def numbers(found: Disc) -> tuple[float | None, float | None, float, float | None]:
+        mean, error = found.mean(whole)
+        if record.distances is None:
+            return None, None, mean, error
+        unit = own.area * record.distances.mass_per_arcsec2
+        return unit * mean, None if error is None else unit * error, mean, error
+
+    mass = ApertureMass(*numbers(own), covered_fraction(own.area, whole), radius)
+    if record.modelled is not None:
+        modelled = numbers(disc(record.modelled, x, y, radius))
+        vars(mass).update(zip((f"modelled_{n}" for n in mass._fields), modelled, strict=False))
+    return mass
+
+
+def disc(record: Record, x: float, y: float, radius: float) -> Disc:
+    """The grid's part is the integral of the bilinear map, and a component's is exact.
+
+    Where the field's edge cuts the circle, components too count by their means in the cells.
+    """
+    maps, samples = record.maps, record.samples
+    weights = disc_weights(maps, x, y, radius)
+    used, area = weights > 0, float(weights.sum())
+    by_flux = maps.components and covered_fraction(area, np.pi * radius**2) == 1
+    total = float((maps.grid if by_flux and maps.grid else maps).kappa[used] @ weights[used])
+    if by_flux:
+        points = int(np.clip(2 * np.pi * radius / _RIM_STEP, *_RIM_POINTS))
+        for mass in maps.components:
+            total += float(disc_integral(mass.evaluate, complex(x, y), radius, points))
+    if samples is None:
+        return Disc(area, total, None)
+    if not (by_flux and has_lens_samples(record)):
+        return Disc(area, total, np.array([sample[used] @ weights[used] for sample in samples]))
+    operator = sparse.csr_array(weights.reshape(1, -1)) @ node_operator(maps, "kappa")
+    changes = grid_changes(record, operator)[:, 0]
+    for mass in maps.components:
+        points = _RIM_POINTS[0] if mass.galaxies else _RIM_POINTS[0] // 4
+        changes += disc_integral(mass.changes, complex(x, y), radius, points)
+    return Disc(area, total, total + changes)
 
 
 def coverage_warning(name: str, covered: float) -> str | None:
+    """What to say of an aperture that does not lie wholly in the field."""
     if covered == 1:
         return None
     if covered == 0:
@@ -90,18 +171,6 @@ def coverage_warning(name: str, covered: float) -> str | None:
 def covered_fraction(area: float, whole: float) -> float:
     """Exactly 1 when it is so within the error of the integration."""
     return 1.0 if area > whole * (1 - 2e-4) else area / whole
-
-
-def weighted_kappa(record: Record, weights: Floats) -> tuple[float, float | None]:
-    """A mean of κ, and its scatter among the samples."""
-    used = weights > 0
-    if not used.any():
-        return np.nan, None if record.samples is None else np.nan
-    shares = weights[used] / weights[used].sum()
-    mean = float(record.maps.kappa[used] @ shares)
-    if record.samples is None:
-        return mean, None
-    return mean, float(np.std([sample[used] @ shares for sample in record.samples], ddof=1))
 
 
 def disc_weights(maps: Maps, x: float, y: float, radius: float) -> Floats:

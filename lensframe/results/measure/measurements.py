@@ -5,20 +5,27 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lensframe.lens.critical import einstein_radius
+from lensframe.lens.critical import einstein_radius, is_cut_by_unconstrained_ground
 from lensframe.results.measure.apertures import aperture_mass, coverage_warning, parse_aperture
-from lensframe.results.measure.peaks import find_peaks, main_center
+from lensframe.results.measure.einstein import einstein_radius_error
+from lensframe.results.measure.peaks import MOST_PEAKS, find_peaks, main_center
 from lensframe.results.measure.profiles import radial_profile
-from lensframe.results.record import Record, efficiency_at, normalisation_assumed, source_plane
+from lensframe.results.record import (
+    Record,
+    efficiency_at,
+    normalisation_assumed,
+    source_plane,
+    tables_of,
+)
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
-MOST_PEAKS = 50
 KEYS = (
     "kappa_refers_to",
     "peaks",
     "apertures",
     "profile_center",
     "einstein_radius_arcsec",
+    "einstein_radius_error_arcsec",
     "einstein_radius_z",
     "einstein_radius_refers_to",
     "measurement_warnings",
@@ -34,7 +41,7 @@ def measured(result: AnyRecord) -> AnyRecord:
     summary = {key: value for key, value in result.summary.items() if key not in KEYS}
     summary |= {
         "kappa_refers_to": source_plane(result),
-        "peaks": [peak._asdict() for peak in peaks[:MOST_PEAKS]],
+        "peaks": [peak.entry() for peak in peaks[:MOST_PEAKS]],
         "apertures": _apertures(result, warnings),
         "profile_center": center,
         **_einstein_radius(result, warnings),
@@ -52,7 +59,8 @@ def critical_redshift(record: Record) -> float | None:
         return None
     if (chosen := record.config.get("z_critical")) is not None:
         return float(chosen)
-    redshifts = np.asarray(record.tables.get("images", {}).get("z", ()), float)
+    tables = tables_of(record, "images").values()
+    redshifts = np.concatenate([[], *(np.asarray(table.get("z", ()), float) for table in tables)])
     behind = redshifts[redshifts > record.distances.z_lens]
     return float(np.median(behind)) if behind.size else None
 
@@ -62,13 +70,19 @@ def _apertures(record: Record, warnings: list[str]) -> list[dict[str, Any]]:
     for text in record.config.get("apertures") or ():
         x, y, radius = parse_aperture(text).on_plane(record.frame, record.distances)
         mass = aperture_mass(record, x, y, radius)
-        entries.append({"aperture": text, "x": x, "y": y, **mass._asdict()})
+        entries.append({"aperture": text, "x": x, "y": y, **mass.entry()})
         if warning := coverage_warning(f"Aperture '{text}'", mass.covered):
             warnings.append(warning)
     if entries and normalisation_assumed(record):
+        cure = (
+            "Sizes, counts, or shear together with images would measure it, and --halos auto "
+            "would model it."
+            if record.modelled is None
+            else "Quote the masses on the modelled sheet, whose errors include it."
+        )
         warnings.append(
             "The aperture masses rest on the assumed normalisation, whose own uncertainty is "
-            "not in their errors. Sizes, counts, or shear together with images would measure it."
+            f"not in their errors. {cure}"
         )
     if entries and record.distances is None:
         warnings.append("Apertures have a mean κ but no mass. Give --z-lens and source redshifts.")
@@ -79,10 +93,8 @@ def _einstein_radius(record: Record, warnings: list[str]) -> dict[str, Any]:
     if record.distances is None and record.config.get("z_critical") is not None:
         warnings.append("z_critical is ignored, since the lens has no redshift. Give --z-lens.")
     z = critical_redshift(record)
-    radius, sources = (
-        einstein_radius(record.maps, efficiency_at(record, z)),
-        source_plane(record, z),
-    )
+    efficiency, sources = efficiency_at(record, z), source_plane(record, z)
+    radius = einstein_radius(record.maps, efficiency)
     if radius == 0:
         return {}
     if np.isnan(radius):
@@ -90,8 +102,14 @@ def _einstein_radius(record: Record, warnings: list[str]) -> dict[str, Any]:
             f"The main critical curve for {sources} leaves the field, so there is no Einstein "
             "radius. Widen the field."
         )
+    elif is_cut_by_unconstrained_ground(record.maps, efficiency):
+        warnings.append(
+            f"The main critical curve for {sources} runs into ground that no data constrain. The "
+            "Einstein radius counts only the area on constrained ground."
+        )
     return {
         "einstein_radius_arcsec": None if np.isnan(radius) else radius,
+        "einstein_radius_error_arcsec": einstein_radius_error(record, efficiency),
         "einstein_radius_z": z,
         "einstein_radius_refers_to": sources,
     }

@@ -1,22 +1,23 @@
 """The separate maxima of κ."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lensframe.arrays import Floats, Integers
+from lensframe.arrays import Booleans, Floats, Integers
+from lensframe.lens.masses import mean_kappa_image
 from lensframe.results.record import Record, kappa_error
 
 LEAST_PROMINENCE = 0.05
 """The rise above the saddle to higher ground, as a share of the main peak's above the median."""
 LEAST_SIGNIFICANCE = 3.0
 EDGE_SIGNIFICANCE = 5.0
+MOST_PEAKS = 50
+"""In the summary, and with errors for their positions."""
 
 
-class Peak(NamedTuple):
-    """A maximum of κ. Its position is refined between the grid points; its values are not."""
-
+class _PeakFields(NamedTuple):
     x: float
     y: float
     ra: float | None
@@ -29,53 +30,129 @@ class Peak(NamedTuple):
     """True on the field's edge, where the true maximum may lie beyond it."""
 
 
+class Peak(_PeakFields):
+    """A maximum of κ. Its position is refined between the grid points; its values are not.
+
+    It unpacks as x, y, ra, dec, kappa, significance, bridged and on_edge. `x_error` and `y_error`
+    are arcsec, or None without samples.
+    """
+
+    x_error: float | None = None
+    y_error: float | None = None
+
+    def entry(self) -> dict[str, Any]:
+        """All its numbers by name."""
+        return self._asdict() | {"x_error": self.x_error, "y_error": self.y_error}
+
+
 def find_peaks(record: Record) -> list[Peak]:
     """Highest first. A ripple on a slope is no peak, nor is an insignificant rise to the edge.
 
     Where the significance is known, all but the highest must reach `LEAST_SIGNIFICANCE`,
-    and stand σ(κ) above their saddle.
+    and stand σ(κ) above their saddle, unless they are a halo's. Member galaxies and ground that
+    no data constrain are left out.
     """
-    maps = record.maps
-    kappa = np.where(maps.piece >= 0, maps.kappa, -np.inf)
+    maps, heights = record.maps, cluster_kappa(record)
+    kappa = np.where(maps.piece >= 0, heights, -np.inf)
     interior = np.all(_neighbours(maps.piece, -1) == maps.piece, axis=0).ravel()
     eligible = interior
     if record.significance is not None:
         eligible = interior | (record.significance.ravel() >= EDGE_SIGNIFICANCE)
-    summits = [(top, rise) for top, rise in _prominences(kappa).items() if eligible[top]]
+    prominences, hills = _prominences(kappa)
+    if maps.unconstrained is not None:
+        eligible = eligible & ~maps.unconstrained.ravel()
+    summits = [(top, rise) for top, rise in prominences.items() if eligible[top]]
     if not summits:
         return []
     floor = np.quantile(kappa, 0.5, weights=maps.area, method="inverted_cdf")
     least = max(LEAST_PROMINENCE * (kappa.flat[summits[0][0]] - floor), 1e-9)
-    sigma = kappa_error(record)
-    peaks = [
-        _peak(record, *divmod(top, maps.xs.size), not interior[top])
-        for top, rise in summits
-        if min(rise, kappa.flat[top] - floor) >= least
-        if sigma is None or rise >= sigma.flat[top]
-    ]
-    return peaks[:1] + [
-        p for p in peaks[1:] if p.significance is None or p.significance >= LEAST_SIGNIFICANCE
-    ]
+    sigma, halos = kappa_error(record), _halos_on_summits(record, hills)
+    peaks: list[Peak] = []
+    for top, rise in summits:
+        peak = _peak(record, heights, top, not interior[top], halos.get(top))
+        clear = min(rise, kappa.flat[top] - floor) >= least
+        clear &= sigma is None or rise >= sigma.flat[top]
+        clear &= not peaks or peak.significance is None or peak.significance >= LEAST_SIGNIFICANCE
+        if clear or top in halos:
+            if top not in halos and len(peaks) < MOST_PEAKS:
+                peak.x_error, peak.y_error = _position_errors(record, heights, hills == top, peak)
+            peaks.append(peak)
+    return peaks
+
+
+def cluster_kappa(record: Record) -> Floats:
+    """κ at the grid's points, without member galaxies."""
+    maps = record.maps
+    if maps.grid is None or not any(mass.galaxies for mass in maps.components):
+        return maps.kappa
+    x, y = np.meshgrid(maps.xs, maps.ys)
+    kappa = maps.grid.kappa.copy()
+    for mass in (mass for mass in maps.components if not mass.galaxies):
+        own = mass.evaluate(("kappa",), x.ravel(), y.ravel()).reshape(x.shape)
+        kappa += mean_kappa_image(mass, own, maps.xs, maps.ys)
+    return kappa
 
 
 def main_center(record: Record) -> tuple[float, float]:
     """The highest peak, or else the highest point."""
     if peaks := find_peaks(record):
         return peaks[0].x, peaks[0].y
-    row, column = divmod(int(np.nanargmax(record.maps.kappa)), record.maps.xs.size)
-    return float(record.maps.xs[column]), float(record.maps.ys[row])
+    maps, kappa = record.maps, cluster_kappa(record)
+    if maps.unconstrained is not None and not maps.unconstrained[maps.piece >= 0].all():
+        kappa = np.where(maps.unconstrained, np.nan, kappa)
+    row, column = divmod(int(np.nanargmax(kappa)), maps.xs.size)
+    return float(maps.xs[column]), float(maps.ys[row])
 
 
-def _peak(record: Record, row: int, column: int, on_edge: bool) -> Peak:
-    maps, rows, columns = record.maps, slice(row - 1, row + 2), slice(column - 1, column + 2)
+def _halos_on_summits(record: Record, hills: Integers) -> dict[int, Any]:
+    """By the flat index of a summit: the first halo whose centre lies within a cell of it."""
+    maps, found = record.maps, {}
+    for halo in reversed(record.summary.get("halos", ()) if maps.components else ()):
+        if np.isfinite(maps.interpolate(maps.piece, halo["x"], halo["y"])):
+            row, column = abs(maps.ys - halo["y"]).argmin(), abs(maps.xs - halo["x"]).argmin()
+            top_row, top_column = divmod(top := int(hills[row, column]), maps.xs.size)
+            if max(abs(top_row - row), abs(top_column - column)) <= 1:
+                found[top] = halo
+    return found
+
+
+def _peak(record: Record, kappa: Floats, top: int, on_edge: bool, halo: Any) -> Peak:
+    maps = record.maps
+    row, column = divmod(top, maps.xs.size)
+    rows, columns = slice(row - 1, row + 2), slice(column - 1, column + 2)
     x, y = float(maps.xs[column]), float(maps.ys[row])
-    if not on_edge:
-        x = _vertex(maps.xs[columns], maps.kappa[row, columns])
-        y = _vertex(maps.ys[rows], maps.kappa[rows, column])
+    if halo is not None:
+        x, y = halo["x"], halo["y"]
+    elif not on_edge:
+        x = _vertex(maps.xs[columns], kappa[row, columns])
+        y = _vertex(maps.ys[rows], kappa[rows, column])
     ra, dec = map(float, record.frame.to_sky(x, y)) if record.frame.center else (None, None)
     significance = None if record.significance is None else float(record.significance[row, column])
     bridged = not maps.observed[row, column]
-    return Peak(x, y, ra, dec, float(maps.kappa[row, column]), significance, bridged, on_edge)
+    peak = Peak(x, y, ra, dec, float(kappa[row, column]), significance, bridged, on_edge)
+    if halo is not None:
+        peak.x_error, peak.y_error = halo.get("x_error"), halo.get("y_error")
+    return peak
+
+
+def _position_errors(
+    record: Record, kappa: Floats, hill: Booleans, peak: Peak
+) -> tuple[float | None, float | None]:
+    """The rms distance along x and y from the peak to each sample's maximum on the same hill.
+
+    The error is at least that of a uniform place in the peak's cell.
+    """
+    if record.samples is None:
+        return None, None
+    maps = record.maps
+    row, column = np.nonzero(hill)
+    # Samples hold the galaxies too: take their changes about the map without them.
+    highest = np.argmax(record.samples[:, row, column] + (kappa - maps.kappa)[hill], axis=1)
+    errors = []
+    for axis, index, at in ((maps.xs, column[highest], peak.x), (maps.ys, row[highest], peak.y)):
+        cell = np.gradient(axis)[abs(axis - at).argmin()]
+        errors.append(float(np.sqrt(max(np.mean((axis[index] - at) ** 2), cell**2 / 12))))
+    return errors[0], errors[1]
 
 
 def _vertex(positions: Floats, values: Floats) -> float:
@@ -91,8 +168,11 @@ def _neighbours(values: Integers, beyond: int) -> Integers:
     return windows.reshape(9, *values.shape)
 
 
-def _prominences(height: Floats) -> dict[int, float]:
-    """By flat index, highest first: how far each summit rises above its saddle to a higher one."""
+def _prominences(height: Floats) -> tuple[dict[int, float], Integers]:
+    """By flat index, highest first: how far each summit rises above its saddle to a higher one.
+
+    Also, for each point, the summit that it climbs to; -1 outside the field.
+    """
     # Points go by their rank in height, which breaks ties and makes "higher" mean "smaller".
     order = np.argsort(-height, axis=None, kind="stable")
     rank = np.argsort(order).reshape(height.shape)
@@ -122,4 +202,6 @@ def _prominences(height: Floats) -> dict[int, float]:
         upper, lower = sorted((highest(one), highest(other)))
         if upper != lower:
             owner[lower], rise[lower] = upper, float(level[lower] - level[saddle])
-    return {int(order[top]): value for top, value in rise.items()}
+    hills = np.full(height.shape, -1)
+    hills.flat[order[:count]] = order[summit]
+    return {int(order[top]): value for top, value in rise.items()}, hills

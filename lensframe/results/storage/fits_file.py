@@ -1,7 +1,7 @@
 """result.fits: images for any FITS viewer, then the fit's own arrays for `Result.load`."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -13,26 +13,30 @@ from astropy.io import fits
 from lensframe.cosmology import Distances
 from lensframe.errors import InputError
 from lensframe.frame import Frame
-from lensframe.lens.maps import FIELDS, Maps
-from lensframe.results.measure.pixels import Pixels, core_pixels, field_pixels
+from lensframe.lens.report_image import ReportImage
+from lensframe.results.measure.pixels import Pixels, image_cards, record_core, record_pixels
 from lensframe.results.record import Record, kappa_error, normalisation_assumed, source_plane
 from lensframe.results.storage import fits_tables
+from lensframe.results.storage.fits_lens import lens_arrays, read_lens
 
-FORMAT_VERSION = 1
-OPTIONAL_ARRAYS = {"samples": "SAMPLES", "significance": "GRID_SNR", "b_mode": "GRID_BMODE"}
+FORMAT_VERSION = 2
+_MODELLED = "MODELLED_"
+"""In front of the extensions of the second fit."""
 
 
 def write_fits(record: Record, path: Path) -> None:
-    pixels = field_pixels(record.maps)
-    primary = fits.PrimaryHDU(pixels.resample(record.maps.kappa))
-    hdus = fits.HDUList([primary, *_images(record, pixels), *_own_arrays(record), *_text(record)])
-    primary.header.update(pixels.cards(record.frame) | _description(record))
+    """Write the whole record, in the newest format."""
+    pixels = record_pixels(record)
+    primary = fits.PrimaryHDU(pixels.image("kappa"))
+    hdus = fits.HDUList([primary, *_images(record, pixels), *_own_extensions(record, "")])
+    primary.header.update(pixels.cards(record.frame) | description(record))
+    primary.header["LFFORMAT"] = FORMAT_VERSION, "version of the lensframe file format"
     primary.header["NEXTEND"] = len(hdus) - 1, "number of extensions"
     hdus.writeto(path)
 
 
-def read_fits(path: Path) -> dict[str, Any]:
-    """The fields of the `Record` that was written."""
+def read_fits(path: Path, build: Callable[..., Any] = Record) -> dict[str, Any]:
+    """The fields of the `Record` that was written. `build` makes the second fit from its own."""
     if not path.is_file():
         raise InputError(f"There is no file {path}. Name a result.fits, or the folder it is in.")
     try:
@@ -43,7 +47,7 @@ def read_fits(path: Path) -> dict[str, Any]:
             fits.open(stream, memmap=False) as hdus,
         ):
             _check(hdus, path)
-            return _fields(hdus)
+            return _fields(hdus, "", build)
     except InputError:
         raise
     except PermissionError:
@@ -55,9 +59,9 @@ def read_fits(path: Path) -> dict[str, Any]:
         ) from error
 
 
-def _description(record: Record) -> dict[str, tuple[Any, str]]:
+def description(record: Record) -> dict[str, tuple[Any, str]]:
+    """The header cards that say what the map refers to and how far it can be trusted."""
     cards: dict[str, tuple[Any, str]] = {
-        "LFFORMAT": (FORMAT_VERSION, "version of the lensframe file format"),
         "CREATOR": (f"lensframe {version('lensframe')}", ""),
         "BTYPE": ("convergence", "kappa; NaN outside the field"),
         "KAPPAREF": (source_plane(record), "the plane of kappa"),
@@ -81,69 +85,86 @@ def _images(record: Record, pixels: Pixels) -> Iterator[Any]:
     maps, frame, distances = record.maps, record.frame, record.distances
 
     def image(name: str, data: Any, meaning: str, unit: str = "", *, on: Pixels = pixels) -> Any:
-        hdu = fits.ImageHDU(data, name=name)
+        # Beside components there are many more pixels, and these images are only for viewing.
+        single = maps.components and data.dtype == float and name != "PSI"
+        hdu = fits.ImageHDU(data.astype(np.float32) if single else data, name=name)
         hdu.header.update(on.cards(frame), BTYPE=meaning, KAPPAREF=source_plane(record))
         hdu.header["NORMASSM"] = normalisation_assumed(record)
         if unit:
             hdu.header["BUNIT"] = unit
         return hdu
 
-    if core := core_pixels(maps):
-        yield image("CORE", core.resample(maps.kappa), "convergence at the finest cell", on=core)
-    alpha = pixels.deflection()
-    yield image("ALPHA1", alpha.real.copy(), "deflection along x", "arcsec")
-    yield image("ALPHA2", alpha.imag.copy(), "deflection along y", "arcsec")
-    yield image("MU", pixels.magnification(), "signed magnification")
-    density = None if distances is None else maps.kappa * distances.critical_density
-    for name, values, *description in (
-        ("GAMMA1", maps.gamma1, "shear along x"),
-        ("GAMMA2", maps.gamma2, "shear along x = y"),
-        ("PSI", maps.psi, "deflection potential", "arcsec2"),
-        ("DENSITY", density, "surface mass density", "solMass/pc2"),
+    def optics(prefix: str, on: Pixels) -> Iterator[Any]:
+        alpha = on.deflection()
+        yield image(f"{prefix}ALPHA1", alpha.real.copy(), "deflection along x", "arcsec", on=on)
+        yield image(f"{prefix}ALPHA2", alpha.imag.copy(), "deflection along y", "arcsec", on=on)
+        yield image(f"{prefix}MU", on.magnification(), "signed magnification", on=on)
+        yield image(f"{prefix}GAMMA1", on.image("gamma1"), "shear along x", on=on)
+        yield image(f"{prefix}GAMMA2", on.image("gamma2"), "shear along x = y", on=on)
+
+    if core := record_core(record):
+        yield image("CORE", core.image("kappa"), "convergence on finer pixels", on=core)
+        if maps.components:
+            yield from optics("CORE_", core)
+    yield from optics("", pixels)
+    yield image("PSI", pixels.image("psi"), "deflection potential", "arcsec2")
+    if distances is not None:
+        density = pixels.image("kappa") * distances.critical_density
+        yield image("DENSITY", density, "surface mass density", "solMass/pc2")
+    for name, values, meaning in (
         ("ERROR", kappa_error(record), "standard deviation of kappa"),
         ("SNR", record.significance, "signal-to-noise ratio of kappa"),
         ("BMODE", record.b_mode, "B mode, a null test"),
     ):
         if values is not None:
-            meaning, *unit = description
-            yield image(name, pixels.resample(values), meaning, *unit)
+            yield image(name, pixels.resample(values), meaning)
     observed = pixels.resample(np.where(maps.piece >= 0, maps.observed, np.nan))
     state = np.isfinite(observed).astype(np.uint8) + (observed >= 0.5)
     yield image("MASK", state, "0 outside, 1 bridged, 2 observed")
+    if maps.unconstrained is not None:
+        marked = pixels.resample(maps.unconstrained.astype(float)) > 0.5
+        yield image("UNCONSTRAINED", marked.astype(np.uint8), "1 where no data constrain the map")
 
 
-def _own_arrays(record: Record) -> Iterator[Any]:
-    maps = record.maps
-    arrays = {
-        "GRID_X": maps.xs,
-        "GRID_Y": maps.ys,
-        "GRID_FIELDS": np.stack([getattr(maps, name) for name in FIELDS]),
-        "GRID_PIECE": maps.piece,
-        "GRID_OBSERVED": maps.observed.astype(np.uint8),
-        **{name: getattr(record, field) for field, name in OPTIONAL_ARRAYS.items()},
-    }
-    return (fits.ImageHDU(data, name=name) for name, data in arrays.items() if data is not None)
-
-
-def _text(record: Record) -> Iterator[Any]:
-    tables = {}
-    for name, plain in zip(record.tables, fits_tables.plain_names(record.tables), strict=True):
-        table, extension = record.tables[name], f"TABLE_{plain.upper()}"
-        dtypes = {key: column.dtype.str for key, column in table.items()}
-        tables[name] = {"extension": extension, "columns": dtypes}
-        yield fits_tables.table_hdu(extension, table)
-    yield fits_tables.json_hdu("SUMMARY", record.summary)
-    yield fits_tables.json_hdu("CONFIG", record.config)
+def _own_extensions(record: Record, prefix: str) -> Iterator[Any]:
+    """What `_fields` reads."""
+    arrays, contents = lens_arrays(record)
+    yield from (fits.ImageHDU(data, name=prefix + name) for name, data in arrays.items())
+    contents |= {"tables": {}, "images": {}, "modelled": record.modelled is not None}
+    for name, extension in _extension_names(record.images, f"{prefix}IMAGE_"):
+        image = record.images[name]
+        hdu = fits.ImageHDU(image.data, name=extension)
+        hdu.header.update(image_cards(image, record.frame))
+        for key, text in (("BTYPE", image.meaning), ("BUNIT", image.unit)):
+            if text:
+                hdu.header[key] = fits_tables.escape(text)[:68]
+        yield hdu
+        yield fits.ImageHDU(np.stack([image.x, image.y]), name=f"XY_{extension}")
+        contents["images"][name] = {
+            "extension": extension,
+            "unit": image.unit,
+            "meaning": image.meaning,
+        }
+    for name, extension in _extension_names(record.tables, f"{prefix}TABLE_"):
+        dtypes = {key: column.dtype.str for key, column in record.tables[name].items()}
+        contents["tables"][name] = {"extension": extension, "columns": dtypes}
+        yield fits_tables.table_hdu(extension, record.tables[name])
+    if record.modelled is not None:
+        yield from _own_extensions(record.modelled, prefix + _MODELLED)
+    yield fits_tables.json_hdu(f"{prefix}SUMMARY", record.summary)
+    yield fits_tables.json_hdu(f"{prefix}CONFIG", record.config)
     # Not in the header, whose cards round numbers and cannot hold every name.
     center, distances = record.frame.center, record.distances
-    contents = {
-        "center": center and [float(angle) for angle in center],
-        "distances": distances
-        and {key: None if v is None else float(v) for key, v in asdict(distances).items()},
-        "arrays": [field for field in OPTIONAL_ARRAYS if getattr(record, field) is not None],
-        "tables": tables,
+    contents["center"] = center and [float(angle) for angle in center]
+    contents["distances"] = distances and {
+        key: None if value is None else float(value) for key, value in asdict(distances).items()
     }
-    yield fits_tables.json_hdu("CONTENTS", contents)
+    yield fits_tables.json_hdu(f"{prefix}CONTENTS", contents)
+
+
+def _extension_names(named: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    plain = (prefix + name.upper() for name in fits_tables.plain_names(named))
+    return zip(named, plain, strict=True)
 
 
 def _check(hdus: Any, path: Path) -> None:
@@ -165,32 +186,33 @@ def _check(hdus: Any, path: Path) -> None:
         )
 
 
-def _fields(hdus: Any) -> dict[str, Any]:
+def _fields(hdus: Any, prefix: str, build: Callable[..., Any]) -> dict[str, Any]:
     def array(name: str) -> Any:
+        if name not in hdus:
+            return None
         data = hdus[name].data
         native = data.astype(data.dtype.newbyteorder("="))
         native.flags.writeable = False
         del hdus[name].data
         return native
 
-    contents = fits_tables.read_json(hdus["CONTENTS"])
+    def image(extension: str, unit: str, meaning: str) -> ReportImage:
+        x, y = array(f"XY_{extension}")
+        return ReportImage(array(extension), x, y, unit, meaning)
+
+    contents = fits_tables.read_json(hdus[f"{prefix}CONTENTS"])
     center, distances = contents["center"], contents["distances"]
-    maps = Maps(
-        xs=array("GRID_X"),
-        ys=array("GRID_Y"),
-        piece=array("GRID_PIECE"),
-        observed=array("GRID_OBSERVED"),
-        **dict(zip(FIELDS, array("GRID_FIELDS"), strict=True)),
-    )
+    second = contents.get("modelled")
     return {
-        "maps": maps,
+        **read_lens(lambda name: array(prefix + name), contents),
         "frame": Frame(center and tuple(center)),
         "distances": distances and Distances(**distances),
-        "summary": fits_tables.read_json(hdus["SUMMARY"]),
-        "config": fits_tables.read_json(hdus["CONFIG"]),
+        "summary": fits_tables.read_json(hdus[f"{prefix}SUMMARY"]),
+        "config": fits_tables.read_json(hdus[f"{prefix}CONFIG"]),
         "tables": {
             name: fits_tables.read_table(hdus[entry["extension"]], entry["columns"])
             for name, entry in contents["tables"].items()
         },
-        **{field: array(OPTIONAL_ARRAYS[field]) for field in contents["arrays"]},
+        "images": {name: image(**entry) for name, entry in contents.get("images", {}).items()},
+        "modelled": build(**_fields(hdus, prefix + _MODELLED, build)) if second else None,
     }

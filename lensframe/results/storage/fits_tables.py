@@ -33,6 +33,7 @@ def escape(text: str) -> str:
 
 
 def table_hdu(name: str, table: Table) -> Any:
+    """A binary table with plain column names and escaped text."""
     if not table:
         return fits.BinTableHDU(name=name)
     columns = [_stored(column) for column in table.values()]
@@ -42,7 +43,7 @@ def table_hdu(name: str, table: Table) -> Any:
     rows = np.empty(len(columns[0]), layout)
     for (key, _), column in zip(layout, columns, strict=True):
         rows[key] = column
-    return fits.BinTableHDU(rows, name=name)
+    return _binary_table(name, rows)
 
 
 def read_table(hdu: Any, dtypes: dict[str, str]) -> Table:
@@ -57,12 +58,21 @@ def read_table(hdu: Any, dtypes: dict[str, str]) -> Table:
 
 
 def json_hdu(name: str, content: Any) -> Any:
+    """JSON as a table with one line a row."""
     lines = np.array(json.dumps(content, indent=1).splitlines(), "S")
-    return fits.BinTableHDU(lines.view([("json", lines.dtype)]), name=name)
+    return _binary_table(name, lines.view([("json", lines.dtype)]))
 
 
 def read_json(hdu: Any) -> Any:
+    """The inverse of `json_hdu`."""
     return json.loads("\n".join(hdu.data["json"]))
+
+
+def _binary_table(name: str, rows: NDArray[Any]) -> Any:
+    # Given data, the constructor would import astropy.table, a tenth of a short run's time.
+    hdu = fits.BinTableHDU(name=name)
+    hdu.data = fits.FITS_rec.from_columns(rows)
+    return hdu
 
 
 def _stored(column: NDArray[Any]) -> NDArray[Any]:
