@@ -41,7 +41,7 @@ def assemble(
     """
     fit, search = solution.fit, solution.search
     problem, lens = fit.problem, _lens(scene, solution, bars)
-    scale = problem.sheets.scale_to(fit.unknowns, problem.working_mean)
+    scale = problem.working_scale(fit.unknowns)
     summary: dict[str, Any] = {
         "converged": fit.converged,
         **scene.facts,

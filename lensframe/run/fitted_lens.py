@@ -17,7 +17,7 @@ from lensframe.lens.maps import Maps
 from lensframe.lens.masses import ALPHA, Mass
 from lensframe.lens.profiles import Clumps
 from lensframe.lens.tabulated import Tabulated
-from lensframe.results.measure.variations import cell_changes
+from lensframe.results.measure.variations import cell_changes, without_tilt
 
 _STEP = 1e-4
 """The fraction of the way to a sample at which its first-order effect is measured."""
@@ -83,7 +83,7 @@ def lens_samples(
     for rows in (slice(first, first + step) for first in range(0, len(kappa), step)):
         change = (draws.unknowns[rows] - unknowns)[:, : problem.psi_count].T.copy()
         kappa[rows] = maps.kappa + raster.image((to_kappa @ change).T)
-        psi[rows, inside] = _without_tilt(to_psi @ change, x, y, maps, inside).T
+        psi[rows, inside] = without_tilt(to_psi @ change, maps).T
     for mass in maps.components:
         kappa += cell_changes(mass, maps)
     return kappa, psi
@@ -110,20 +110,6 @@ def table_warnings(problem: Problem, unknowns: Floats, maps: Maps) -> list[str]:
 
 def _some(values: np.ndarray) -> np.ndarray:
     return values[:: 1 + len(values) // _PROBES]
-
-
-def _without_tilt(psi: Floats, x: Floats, y: Floats, maps: Maps, inside: np.ndarray) -> Floats:
-    """Columns of ψ less a plane in each piece, which would take single precision's digits.
-
-    Every point counts alike, so ψ is smallest where the cells are, and the digits are needed.
-    """
-    for piece in range(maps.piece.max() + 1):
-        own = maps.piece[inside] == piece
-        plane = np.linalg.qr(
-            np.c_[np.ones(own.sum()), x[own] - x[own].mean(), y[own] - y[own].mean()]
-        )[0]
-        psi[own] -= plane @ (plane.T @ psi[own])
-    return psi
 
 
 def _in_closed_form(fitted: _Fitted, clumps: Clumps) -> ClumpSum:

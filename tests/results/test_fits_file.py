@@ -134,6 +134,6 @@ def test_missing_foreign_and_newer_files_are_refused(tmp_path):
     (tmp_path / "summary.json").write_text("{}" * 3000)
     with pytest.raises(InputError, match="not a FITS file"):
         Result.load(tmp_path / "summary.json")
-    fits.setval(written(weak_result(9, 20, 3), tmp_path), "LFFORMAT", value=2)
+    fits.setval(written(weak_result(9, 20, 3), tmp_path), "LFFORMAT", value=3)
     with pytest.raises(InputError, match="Upgrade"):
         Result.load(tmp_path)

@@ -79,6 +79,38 @@ def cell_changes(mass: Mass, maps: Maps) -> Floats:
     return found
 
 
+def psi_samples_on_sheet(
+    record: Record, scale: Floats, drawn: Floats, pivot: float
+) -> Floats | None:
+    """`psi_samples` of a plain grid after κ → λκ + (1 − λ)·pivot.
+
+    The map gets `scale`, one λ for each piece, and the samples get `drawn`, as (samples, pieces).
+    """
+    if record.psi_samples is None:
+        return None
+    maps = record.maps
+    x, y = np.meshgrid(maps.xs, maps.ys)
+    inside = maps.piece >= 0
+    relief = np.full(x.shape, np.nan)
+    relief[inside] = without_tilt((maps.psi - pivot * (x**2 + y**2) / 2)[inside], maps)
+    own, excess = (values[:, maps.piece].astype(np.float32) for values in (drawn, drawn - scale))
+    return np.asarray(own * record.psi_samples + excess * relief.astype(np.float32))
+
+
+def without_tilt(psi: Floats, maps: Maps) -> Floats:
+    """ψ at the field's points, or columns of it, less a plane in each piece.
+
+    The plane means nothing, and would take the digits of single precision.
+    """
+    inside, psi = maps.piece >= 0, psi.copy()
+    x, y = (axis[inside] for axis in np.meshgrid(maps.xs, maps.ys))
+    for own in (maps.piece[inside] == piece for piece in range(maps.piece.max() + 1)):
+        plane = np.c_[np.ones(own.sum()), x[own] - x[own].mean(), y[own] - y[own].mean()]
+        basis = np.linalg.qr(plane)[0]
+        psi[own] -= basis @ (basis.T @ psi[own])
+    return psi
+
+
 def _operator(maps: Maps, quantity: str, x: Floats, y: Floats) -> Sparse:
     """ψ at the grid's points → a quantity at positions in the field."""
     row, column, up, across = maps._locate(x, y)
