@@ -3,9 +3,11 @@
 import io
 import re
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -115,6 +117,7 @@ def from_memory(source: Any, name: str = "the table") -> RawTable:
 
 
 def read_fits(path: Path, hdu: int | str | None) -> RawTable:
+    """A binary or ASCII table, skipping LDAC's bookkeeping."""
     from astropy.io import fits
 
     with reading(path, "FITS"), fits.open(path, character_as_bytes=True) as hdus:
@@ -142,14 +145,17 @@ def read_fits(path: Path, hdu: int | str | None) -> RawTable:
 
 
 def read_hdf5(path: Path, hdu: int | str | None) -> RawTable:
-    """A compound dataset, or a group of equally long datasets."""
+    """A compound dataset, or the datasets of a group that have the commonest length."""
     with reading(path, "HDF5"):
         import h5py
         from astropy.table import Table
 
         def vectors(group: Any) -> dict[str, Any]:
             datasets = {k: v for k, v in group.items() if isinstance(v, h5py.Dataset) and v.ndim}
-            return {k: v for k, v in datasets.items() if not (v.dtype.names or "__table_" in k)}
+            plain = {k: v for k, v in datasets.items() if not (v.dtype.names or "__table_" in k)}
+            lengths = Counter(map(len, plain.values()))
+            rows = max(lengths, key=lambda length: (lengths[length], length), default=0)
+            return {k: v for k, v in plain.items() if len(v) == rows}
 
         with h5py.File(path, "r") as file:
             paths = ["/"]
@@ -171,14 +177,38 @@ def read_hdf5(path: Path, hdu: int | str | None) -> RawTable:
             require_memory(needed, f"Reading {path}", "Save it with fewer columns.")
             if isinstance(node, h5py.Dataset):
                 return from_memory(Table.read(file, path=node.name, format="hdf5"), path.name)
-            table = Table({key: dataset[()] for key, dataset in datasets.items()}, copy=False)
+            columns = []
             for key, dataset in datasets.items():
                 unit = dataset.attrs.get("unit", dataset.attrs.get("units"))
-                table[key].unit = unit.decode() if isinstance(unit, bytes) else unit
-            return from_memory(table, path.name)
+                cells = _cells_or_placeholder(partial(dataset.__getitem__, ()), len(dataset))
+                columns += _columns(key, cells, unit.decode() if isinstance(unit, bytes) else unit)
+            return _assemble(path.name, columns)
+
+
+def _cells_or_placeholder(read: Callable[[], Any], rows: int) -> Any:
+    """A column that cannot be read matters only if a role asks for it, and is refused then."""
+    try:
+        return read()
+    except MemoryError:
+        raise
+    except Exception:
+        return np.empty((rows, 0, 0))
+
+
+def _arrow_cells(column: Any) -> Any:
+    from pyarrow import types
+
+    if column.null_count and (types.is_integer(column.type) or types.is_boolean(column.type)):
+        # As floats, flags would lose bits.
+        filled = column.fill_null(False if types.is_boolean(column.type) else 0)
+        return np.ma.array(filled.to_numpy(), mask=column.is_null().to_numpy())
+    if types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    return column.to_numpy()
 
 
 def read_parquet(path: Path, hdu: int | str | None) -> RawTable:
+    """The file's one table, with the units that astropy or the fields' metadata give."""
     with reading(path, "Parquet"):
         from astropy.table.meta import get_header_from_yaml
         from pyarrow import parquet
@@ -195,12 +225,13 @@ def read_parquet(path: Path, hdu: int | str | None) -> RawTable:
         columns = []
         for field, column in zip(table.schema, table.columns, strict=True):
             unit = units.get(field.name) or (field.metadata or {}).get(b"unit", b"").decode()
-            cells = column.to_numpy()
+            cells = _cells_or_placeholder(partial(_arrow_cells, column), len(column))
             columns += _columns(field.name, cells, unit)
         return _assemble(path.name, columns)
 
 
 def parse_votable(text: str, name: str, hdu: int | str | None) -> RawTable:
+    """A VOTable whose rows are inside it."""
     from astropy.io import votable
 
     if re.search(r"<STREAM[^>]*href", text):

@@ -17,7 +17,12 @@ from lensframe.arrays import Integers
 from lensframe.errors import InputError
 from lensframe.inputs.limits import require_rows
 from lensframe.inputs.tables.fields import count_numbers, find_delimiter, split, without_remark
-from lensframe.inputs.tables.headers import find_header, is_comment, reject_second_header
+from lensframe.inputs.tables.headers import (
+    count_named_numbers,
+    find_header,
+    is_comment,
+    reject_second_header,
+)
 from lensframe.inputs.tables.numbers import find_decimal_mark, is_missing
 from lensframe.inputs.tables.raw import Column, RawTable
 
@@ -30,16 +35,26 @@ _LONG = 100_000
 """Longer tables go straight to floats where they can. Shorter ones keep labels such as 1.10."""
 
 
-def parse_table(lines: list[str], name: str, decimal: str | None = None) -> RawTable:
-    """The table in these lines. Remarks at the ends of rows are cut off in place."""
+def parse_table(
+    lines: list[str], name: str, decimal: str | None = None, ragged: bool = False
+) -> RawTable:
+    """The table in these lines. Remarks at the ends of rows are cut off in place.
+
+    With `ragged`, rows may end early, and are filled with blanks.
+    """
     indices, blocks, comments = _find_rows(lines)
     require_rows(len(indices), name)
-    sample = [lines[index] for index in indices[:: max(1, len(indices) // 60)]]
-    delimiter = find_delimiter(sample)
+    sample = [lines[index] for index in indices[:: 1 if ragged else max(1, len(indices) // 60)]]
+    # A cell may hold a list with another separator. Then only the header can tell.
+    top = lines[: indices[:5][-1]][-100:]
+    candidates = dict.fromkeys([find_delimiter(sample), *";|\t,", None])
+    delimiter = max(candidates, key=lambda each: count_named_numbers(top, sample, each))
     tables = [fields for line in sample if count_numbers(fields := split(line, delimiter))]
     if not tables:
         raise InputError(f"{name} is empty: it has no data rows with numbers in them.")
     width = Counter(map(len, reversed(tables))).most_common(1)[0][0]
+    if ragged:
+        width = max((len(fields) for fields in tables if not _is_title(fields)), default=width)
     usual = max(count_numbers(fields) for fields in tables if len(fields) == width)
     first = next(
         index
@@ -60,14 +75,19 @@ def parse_table(lines: list[str], name: str, decimal: str | None = None) -> RawT
         reject_second_header(lines, comments[comments > first].tolist(), header, delimiter, name)
         # Files that were joined end to end repeat their header.
         repeats = {line for line in lines[: header.last_line + 1] if not is_comment(line)}
-        fresh = np.array([lines[index] not in repeats for index in indices.tolist()])
+        fresh = np.array([lines[index] not in repeats for index in indices.tolist()], bool)
         indices, blocks = indices[fresh], blocks[fresh]
     rows = [lines[index] for index in indices.tolist()]
+    require_rows(len(rows), name)
     if _SUMMARY.match(rows[-1]):
         raise InputError(
             f"{name}, line {indices[-1] + 1}, sums up the table and is no data. Remove it, or "
             "start it with #."
         )
+    lengths = np.array([len(split(row, delimiter)) for row in rows]) if ragged else None
+    if lengths is not None:
+        gaps = (width - lengths).tolist()
+        rows = [row + f"{delimiter or ' '}nan" * gap for row, gap in zip(rows, gaps, strict=True)]
     cells = _read_cells(rows, indices, delimiter, width, name)
     names = header.names or [""] * width
     units = header.units or [""] * width
@@ -79,6 +99,7 @@ def parse_table(lines: list[str], name: str, decimal: str | None = None) -> RawT
         lines=indices + 1,
         blocks=blocks,
         header_is_comment=bool(header.names) and is_comment(lines[header.last_line]),
+        row_lengths=lengths,
     )
 
 

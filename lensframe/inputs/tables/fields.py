@@ -9,7 +9,26 @@ from statistics import mean
 from lensframe.inputs.tables.numbers import SPREADSHEET_ERROR, is_number
 
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]++|"")*+"(?![^\s,;|])')
+_QUOTED_OR_REMARK = re.compile(rf"(?m)(?:^[ \t]*[#%!]|\s#).*|{_QUOTED.pattern}")
+_DITTO_MARKS = re.compile(r'"[,;|]?\s(?s:.*)[\s,;|]"')
 _REMARK = re.compile(rf"\s(?!{SPREADSHEET_ERROR.pattern})#")
+
+
+def record_lines(text: str) -> list[str]:
+    """The lines, with a record that a quoted cell continues on its first, and # on its others."""
+    lines = text.split("\n")
+    if '"' not in text or not any(line.count('"') % 2 for line in lines):
+        return lines
+    number = position = 0
+    continued = []
+    for match in _QUOTED_OR_REMARK.finditer(text):
+        if match[0][0] == '"' and "\n" in match[0] and not _DITTO_MARKS.fullmatch(match[0]):
+            number, position = number + text.count("\n", position, match.start()), match.start()
+            continued += range(number, number + match[0].count("\n"))
+    for index in reversed(continued):
+        lines[index : index + 2] = f"{lines[index]} {lines[index + 1]}", "#"
+    return lines
 
 
 def without_remark(line: str) -> str:
@@ -33,19 +52,21 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 
 def count_numbers(fields: Sequence[str]) -> int:
+    """How many of the fields are numbers or angles."""
     return sum(map(is_number, fields))
 
 
 def find_delimiter(sample: Sequence[str]) -> str | None:
     """The delimiter that yields the most numbers from these lines; None for white space."""
     rows = [line for line in sample if re.search(r"\d", line)] or sample
-    best, most = None, 0.0
+    best, most = None, (False, 0.0)
     for delimiter in ";|\t,":
-        tables = [split(line, delimiter) for line in rows if delimiter in line]
+        tables = [split(line, delimiter) for line in rows if delimiter in _QUOTED.sub("", line)]
         if len(tables) <= len(rows) / 2 or _is_white_space(rows, delimiter):
             continue
-        score = mean(map(count_numbers, tables))
-        if score > most:
+        # Lists inside cells differ in length, and rows do not.
+        score = (len(set(map(len, tables))) <= 2, mean(map(count_numbers, tables)))
+        if score[1] and score > most:
             best, most = delimiter, score
     return best
 

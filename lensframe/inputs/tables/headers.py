@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from lensframe.errors import InputError
 from lensframe.inputs.tables.fields import count_numbers, split
 from lensframe.inputs.tables.numbers import SPREADSHEET_ERROR, is_missing, is_number
-from lensframe.inputs.tables.roles import is_common_name
+from lensframe.inputs.tables.roles import COMMON_NAMES, is_common_name, plain_name
 from lensframe.inputs.units import split_unit
 
 COMMENT_MARKS = ("#", "%", "!", "//", '"#')
@@ -26,6 +26,7 @@ class Header:
 
 
 def is_comment(line: str) -> bool:
+    """Whether the line begins with a comment mark."""
     text = line.lstrip()
     return text.startswith(COMMENT_MARKS) and not SPREADSHEET_ERROR.match(text.lstrip('"'))
 
@@ -37,7 +38,7 @@ def find_header(
 
     Rows have `width` fields; `spare` says that they end in a delimiter, which a header need not.
     """
-    best, best_rank = Header(), (0, False, 0)
+    best, best_rank = Header(), (False, 0, False, 0)
     for index, line in enumerate(above):
         for names in _readings(line, delimiter):
             if spare and len(names) == width - 1:
@@ -49,7 +50,13 @@ def find_header(
             if len(names) == width and count_numbers(names) < len(filled) / 2:
                 # On a tie, a row of units comes after the names, and so do newer comments.
                 bare = not is_comment(line)
-                rank = (known, bare, len(filled) * len(above) + (-index if bare else index))
+                known += 2 * ("RAh" in names)
+                rank = (
+                    bare and known > 1,
+                    known,
+                    bare,
+                    len(filled) * len(above) + (-index if bare else index),
+                )
                 if rank > best_rank:
                     best, best_rank = Header(names, [], index), rank
                 break
@@ -62,6 +69,22 @@ def find_header(
             if len(units) == width and any(units) and _are_units(units, above[index]):
                 return Header(best.names, units, index)
     return best
+
+
+def count_named_numbers(above: Sequence[str], sample: Sequence[str], delimiter: str | None) -> int:
+    """How many usual names a header puts over numbers, if this is the table's delimiter."""
+    fields = split(sample[-1], delimiter)
+    return max(
+        (
+            _count_known(
+                [name for name, cell in zip(names, fields, strict=True) if is_number(cell)]
+            )
+            for line in above
+            for names in _readings(line, delimiter)
+            if len(names) == len(fields)
+        ),
+        default=0,
+    )
 
 
 def reject_second_header(
@@ -94,7 +117,17 @@ def _readings(line: str, delimiter: str | None, join_units: bool = True) -> list
         if delimiter is None and "," in text:
             readings.append(text.split(","))
         readings.append(_WORD_WITH_UNIT.findall(text) if join_units else text.split())
-    return [[re.sub(r"^(\d+:|#)", "", word.strip()).strip() for word in r] for r in readings]
+    readings = [[re.sub(r"^(\d+:|#)", "", word.strip()).strip() for word in r] for r in readings]
+    if delimiter is None and join_units:  # RA and Dec may each stand over three fields
+        readings.append([part for word in readings[-1] for part in _sexagesimal_parts(word)])
+    return readings
+
+
+def _sexagesimal_parts(name: str) -> list[str]:
+    stem = plain_name(split_unit(name)[0])
+    if stem in COMMON_NAMES["ra"]:
+        return ["RAh", "RAm", "RAs"]
+    return ["DEd", "DEm", "DEs"] if stem in COMMON_NAMES["dec"] else [name]
 
 
 def _are_units(words: Sequence[str], line: str) -> bool:

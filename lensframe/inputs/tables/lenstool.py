@@ -125,7 +125,7 @@ def _is_ellipticity(values: Floats | None) -> bool:
 def with_layout(raw: RawTable, names: Sequence[str]) -> RawTable:
     """The first columns under these names."""
     named = [
-        Column(name, column.cells, heading=f"column {number}")
+        Column(name, column.cells, column.declared_unit, column.heading or f"column {number}")
         for number, (name, column) in enumerate(zip(names, raw.columns, strict=False), 1)
     ]
     rest = [

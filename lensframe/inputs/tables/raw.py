@@ -81,8 +81,8 @@ class RawTable:
     warnings: tuple[str, ...] = ()
     header_is_comment: bool = False
     """Such a header may be a remark that happens to have as many words as there are columns."""
-    shortest_row: int | None = None
-    """The fewest fields in a row, where some rows ended early and were filled with blanks."""
+    row_lengths: Integers | None = None
+    """The fields in each row, where some rows ended early and were filled with blanks."""
 
     def __len__(self) -> int:
         return len(self.columns[0].cells) if self.columns else 0
