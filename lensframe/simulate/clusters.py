@@ -76,8 +76,8 @@ def _lumpy_halo(
     x, y, m200, concentration = (halo[key] for key in ("x", "y", "m200", "concentration"))
     smooth = NFW.from_mass(x, y, m200, concentration, distances)
     r200 = concentration * smooth.r_s
-    shares = rng.uniform(*np.power(_SUBHALO_SHARES[::-1], -_SUBHALO_SLOPE), count)
-    shares **= -1 / _SUBHALO_SLOPE
+    most, least = np.power(_SUBHALO_SHARES, -_SUBHALO_SLOPE)
+    shares = rng.uniform(least, most, count) ** (-1 / _SUBHALO_SLOPE)
     # Uniform in radius and direction, then projected.
     radius = r200 * rng.uniform(*_SUBHALO_RADII, count) * np.sqrt(1 - rng.random(count) ** 2)
     at = complex(x, y) + radius * np.exp(2j * np.pi * rng.random(count))

@@ -19,7 +19,7 @@ def isothermal(
     core = np.maximum(core, _SMALLEST_CORE)
     uu, vv = u * u, v * v
     radius = np.sqrt(q * uu + vv / q + core**2)
-    found = {}
+    found: dict[str, Floats] = {}
     if "kappa" in wanted:
         found["kappa"] = 0.5 / radius
     if wanted & {"psi", "gamma1"}:

@@ -48,7 +48,7 @@ def nfw(wanted: Set[str], u: Floats, v: Floats, q: Floats, r_s: Floats) -> dict[
     def total(weights: Floats, terms: Floats) -> Floats:
         return np.asarray(weights @ terms.reshape(TERMS, -1)).reshape(u.shape)
 
-    found = {}
+    found: dict[str, Floats] = {}
     if wanted & {"kappa", "gamma1"}:
         cube = inverse * inverse
         cube *= inverse
