@@ -17,6 +17,8 @@ PIXEL_SYSTEMS = ("image", "physical")
 _SKY_SYSTEMS = ("icrs", "fk5", "j2000", "fk4", "b1950", "galactic", "ecliptic")
 _WITHOUT_AREA = ("point", "line", "text", "vector", "ruler", "compass", "projection", "segment")
 _PLAIN_SIGNS = str.maketrans("”“″’‘′−–\u00a0", "\"\"\"'''-- ")
+_LARGEST = 1e12
+"""Beyond any image's pixels, yet its fourth power does not overflow."""
 _FORMS = {
     "circle": "circle(x,y,radius)",
     "ellipse": "ellipse(x,y,a,b,angle)",
@@ -114,6 +116,11 @@ def _parse(word: str, rest: str, system: str, place: str) -> list[Any]:
             f"{place}: '{word}{rest[:60]}' is not of the form {_FORMS[word]}. Write one whole "
             "shape a line, with decimal points."
         )
+    if odd := [number for number in numbers if not _is_usable(number)]:
+        raise InputError(
+            f"{place}: '{odd[0][:30]}' in '{word}{rest[:60]}' is no usable position, size or "
+            "angle. Mend the line, or start it with #."
+        )
     system = "image" if system in PIXEL_SYSTEMS else system
     try:
         with warnings.catch_warnings():
@@ -122,6 +129,14 @@ def _parse(word: str, rest: str, system: str, place: str) -> list[Any]:
     except (Warning, ValueError, TypeError, KeyError) as error:
         cure = " If it is on the sky, put the line fk5 above it." if system == "image" else ""
         raise InputError(f"{place}: cannot read '{word}{rest[:60]}' ({error}).{cure}") from None
+
+
+def _is_usable(number: str) -> bool:
+    """`regions` takes nan, inf and 1e300, and such a shape would silently hold nothing."""
+    try:
+        return abs(float(number.rstrip("\"'dripmsh"))) < _LARGEST
+    except ValueError:  # sexagesimal, or no number at all: `regions` judges it
+        return "n" not in number
 
 
 def in_pixels(region: Any) -> Outline:

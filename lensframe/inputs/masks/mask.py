@@ -8,23 +8,22 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lensframe.arrays import Booleans
+from lensframe.arrays import Booleans, Floats
 from lensframe.errors import InputError
 from lensframe.frame import Frame
 from lensframe.inputs.masks import ds9
+from lensframe.inputs.masks.healpix import SkyMap, read_sky_map
+from lensframe.inputs.masks.images import observed_pixels, read_raster
+from lensframe.inputs.masks.options import MaskOptions
 from lensframe.inputs.masks.outlines import Outline, Polygon, covered
 from lensframe.inputs.masks.pixels import (
     LinearPixels,
     Pixels,
     Raster,
-    linear_pixels,
-    read_image,
+    catalogue_pixels,
     reference_pixels,
     require_sky,
-    sky_pixels,
 )
-from lensframe.inputs.options import MaskOptions
-from lensframe.inputs.tables.containers import reading
 from lensframe.inputs.text import read_bytes
 
 
@@ -34,9 +33,11 @@ class Mask:
 
     include: tuple[Outline, ...] = ()
     exclude: tuple[Outline, ...] = ()
-    raster: Raster | None = None
+    raster: Raster | SkyMap | None = None
     name: str = "The mask"
     warnings: tuple[str, ...] = ()
+    confirmed: bool = True
+    """Whether the user has said what the image marks."""
 
     @classmethod
     def from_array(cls, observed: ArrayLike, extent: tuple[float, float, float, float]) -> Self:
@@ -72,6 +73,20 @@ class Mask:
         result.reshape(-1)[order] = good
         return result
 
+    def warnings_for(self, x: Floats, y: Floats) -> list[str]:
+        """Its warnings, given the galaxies. An image that masks all that lie on it is refused."""
+        notes = list(self.warnings)
+        if self.raster is None or not self.raster.advice:
+            return notes
+        on = self.raster.spans(x, y)
+        lost = int((~self.raster.observed(x[on], y[on])).sum()) if on.any() else 0
+        if lost and lost == on.sum():
+            raise InputError(f"{self.name} masks every galaxy. {self.raster.advice}")
+        advised = any(self.raster.advice in note for note in notes)
+        if lost > on.sum() / 2 and not self.confirmed and not advised:
+            notes.append(f"{self.name} masks {lost} of {len(x)} galaxies. {self.raster.advice}")
+        return notes + (self.raster.doubts(x, y) if isinstance(self.raster, SkyMap) else [])
+
 
 def read_mask(options: MaskOptions, frame: Frame, xy_unit: float | None) -> Mask:
     """The mask on this frame. `xy_unit` is `Catalog.xy_unit`: None for a catalogue on the sky."""
@@ -84,10 +99,12 @@ def read_mask(options: MaskOptions, frame: Frame, xy_unit: float | None) -> Mask
     elif not isinstance(options.file, Path):
         if options.extent is None:
             raise InputError("A mask array needs its place. Use Mask.from_array(observed, extent).")
-        flags = np.asarray(options.file) != 0
-        mask = Mask.from_array(flags if options.polarity == "observed" else ~flags, options.extent)
+        image = np.asarray(options.file)
+        if image.dtype.kind not in "biuf":
+            raise InputError("A mask is a path, a Mask, or an array of numbers with two axes.")
+        mask = Mask.from_array(observed_pixels(image, {}, options, "The mask"), options.extent)
     elif read_bytes(options.file, 9).startswith((b"SIMPLE  =", b"\x93NUMPY")):
-        mask = _read_raster(options.file, options, frame, xy_unit)
+        mask = _read_pixels(options.file, options, frame, xy_unit)
     else:
         mask = _read_regions(options.file, options, frame, xy_unit)
     include, exclude = (
@@ -124,16 +141,18 @@ def _place_polygon(corners: Any, options: MaskOptions, frame: Frame) -> Polygon:
     return polygon
 
 
-def _catalogue_pixels(path: Path, xy_unit: float | None, other_cure: str) -> LinearPixels:
-    if xy_unit is None:
-        raise InputError(
-            f"{path} is in pixels and has no WCS, but the catalogue is on the sky. Name the image "
-            f"that the pixels belong to with the mask's option wcs, or {other_cure}."
-        )
-    return LinearPixels((0.0, 0.0), (xy_unit, xy_unit))
+def _read_pixels(path: Path, options: MaskOptions, frame: Frame, xy_unit: float | None) -> Mask:
+    sky_map = read_sky_map(path, options, frame) if read_bytes(path, 1) == b"S" else None
+    if sky_map is None and options.column is not None:
+        raise InputError(f"mask.column: {path} is an image, which has no columns. Leave it out.")
+    raster, notes = (sky_map, []) if sky_map else read_raster(path, options, frame, xy_unit)
+    confirmed = options.polarity is not None
+    return Mask(raster=raster, name=path.name, warnings=tuple(notes), confirmed=confirmed)
 
 
 def _read_regions(path: Path, options: MaskOptions, frame: Frame, xy_unit: float | None) -> Mask:
+    if options.bits is not None:
+        raise InputError(f"--mask-bits: {path} holds regions, which have no bits. Leave it out.")
     shapes, notes = ds9.read_shapes(path)
     systems = {shape.system for shape in shapes}
     if not systems <= set(ds9.PIXEL_SYSTEMS):
@@ -144,7 +163,7 @@ def _read_regions(path: Path, options: MaskOptions, frame: Frame, xy_unit: float
         if options.wcs is not None:
             pixels, header = reference_pixels(options.wcs, frame)
         else:
-            pixels = _catalogue_pixels(path, xy_unit, "save the regions in fk5")
+            pixels = catalogue_pixels(path, xy_unit, "save the regions in fk5")
     # A cut-out or binned image remembers the pixels of its parent as the physical ones.
     physical_to_image = LinearPixels(
         (header.get("LTV1", 0.0), header.get("LTV2", 0.0)),
@@ -172,45 +191,3 @@ def _read_regions(path: Path, options: MaskOptions, frame: Frame, xy_unit: float
             'stars or defects, set the mask\'s polarity = "masked"; "observed" confirms this.'
         )
     return Mask(tuple(include), tuple(exclude), name=path.name, warnings=tuple(notes))
-
-
-def _read_raster(path: Path, options: MaskOptions, frame: Frame, xy_unit: float | None) -> Mask:
-    header = None
-    if read_bytes(path, 1) == b"S":
-        image, header = read_image(path, options.hdu)
-    else:
-        with reading(path, "an array"):
-            image = np.load(path.expanduser(), allow_pickle=False)
-        if image.ndim != 2 or not image.size or image.dtype.kind not in "biuf":
-            raise InputError(f"{path} is not an array of numbers with two axes.")
-    good = (image != 0) & np.isfinite(image) if options.polarity == "observed" else image == 0
-    switch = f'polarity = "{"masked" if options.polarity == "observed" else "observed"}"'
-    if not good.any():
-        raise InputError(f"{path} masks every pixel. If it marks the opposite, set {switch}.")
-    notes = []
-    if options.polarity is None and good.mean() < 0.5:
-        notes.append(
-            f"{path.name}: {1 - good.mean():.0%} of the pixels are non-zero, and so masked. "
-            f"If they are the observed ones, set the mask's {switch}."
-        )
-
-    pixels: Pixels | None = None
-    if options.extent is not None:
-        pixels = LinearPixels.spanning(options.extent, image.shape)
-    elif options.wcs is not None:
-        pixels, reference = reference_pixels(options.wcs, frame)
-        shape = tuple(reference.get(f"NAXIS{n}", image.shape[2 - n]) for n in (2, 1))
-        if shape != image.shape:
-            raise InputError(
-                f"{path} has the shape {image.shape}, and {options.wcs} {shape}. "
-                "Name an image with the mask's own pixels."
-            )
-    elif header is not None:
-        pixels = sky_pixels(header, frame, path) or linear_pixels(header, xy_unit, path)
-    if pixels is None:
-        pixels = _catalogue_pixels(path, xy_unit, "give its extent")
-        notes.append(
-            f"{path.name} has no WCS: its pixels, counted from 1, are taken as the catalogue's x "
-            "and y. The mask's option extent places it otherwise."
-        )
-    return Mask(raster=Raster(np.asarray(good), pixels), name=path.name, warnings=tuple(notes))

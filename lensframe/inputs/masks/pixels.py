@@ -8,11 +8,12 @@ import numpy as np
 
 from lensframe.arrays import Booleans, Floats
 from lensframe.errors import InputError
+from lensframe.files import expanded
 from lensframe.frame import Frame
-from lensframe.inputs.limits import require_memory
 from lensframe.inputs.tables.containers import choose, reading
 from lensframe.inputs.text import read_bytes
 from lensframe.inputs.units import ARCSEC_IN, standard_unit
+from lensframe.memory import require_memory
 
 
 @dataclass(frozen=True)
@@ -71,13 +72,23 @@ class Raster:
 
     good: Booleans
     pixels: Pixels
+    advice: str = ""
+    """What to try if it leaves few galaxies."""
 
     def observed(self, x: Floats, y: Floats) -> Booleans:
+        """For positions in arcsec on the tangent plane."""
+        row, column, inside = self._locate(x, y)
+        inside[inside] = self.good[row[inside].astype(int), column[inside].astype(int)]
+        return inside
+
+    def spans(self, x: Floats, y: Floats) -> Booleans:
+        """Which positions lie on the image."""
+        return self._locate(x, y)[2]
+
+    def _locate(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Booleans]:
         column, row = (np.floor(place - 0.5) for place in self.pixels.to_pixels(x, y))
         height, width = self.good.shape
-        inside = (column >= 0) & (column < width) & (row >= 0) & (row < height)
-        inside[inside] = self.good[row[inside].astype(int), column[inside].astype(int)]
-        return np.asarray(inside)
+        return row, column, (column >= 0) & (column < width) & (row >= 0) & (row < height)
 
 
 def _is_j2000(system: Any, name: str) -> bool:
@@ -92,6 +103,7 @@ def equatorial(sky: Any) -> tuple[Floats, Floats]:
 
 
 def require_sky(frame: Frame, name: object) -> None:
+    """Refuse something in sky coordinates if the plane is not tied to the sky."""
     if frame.center is None:
         raise InputError(
             f"{name} is in sky coordinates, but the catalogue has only x and y. Give the mask in "
@@ -99,16 +111,27 @@ def require_sky(frame: Frame, name: object) -> None:
         )
 
 
+def catalogue_pixels(path: Path, xy_unit: float | None, other_cure: str) -> LinearPixels:
+    """Pixels that are the x and y of the catalogue, for a mask that has no other place."""
+    if xy_unit is None:
+        raise InputError(
+            f"{path} is in pixels and has no WCS, but the catalogue is on the sky. Name the image "
+            f"that the pixels belong to with the mask's option wcs, or {other_cure}."
+        )
+    return LinearPixels((0.0, 0.0), (xy_unit, xy_unit))
+
+
 def read_image(path: Path, hdu: int | str | None) -> tuple[Any, Any]:
     """The pixels and the header of a FITS mask."""
     from astropy.io import fits
 
-    with reading(path, "FITS"), fits.open(path.expanduser()) as hdus:
+    with reading(path, "FITS"), fits.open(expanded(path)) as hdus:
         images = {i: part.name for i, part in enumerate(hdus) if part.is_image and part.shape}
         image = hdus[choose(images, hdu, path, "image")]
         if len(image.shape) < 2 or np.prod(image.shape[:-2]) != 1:
             raise InputError(f"{path} has the shape {image.shape}. A mask has two axes.")
-        needed = np.prod(image.shape, dtype=float) * (3 + abs(image.header["BITPIX"]) / 8)
+        # The pixels, a copy of them as flags, and three arrays of booleans.
+        needed = np.prod(image.shape, dtype=float) * (3 + abs(image.header["BITPIX"]) / 4)
         require_memory(needed, f"The mask {path}", "Bin it, or cut it down to the field.")
         return image.data.reshape(image.shape[-2:]), image.header
 
@@ -130,7 +153,7 @@ def reference_pixels(path: Path, frame: Frame) -> tuple[SkyPixels, Any]:
     from astropy.io import fits
 
     read_bytes(path, 0)
-    with reading(path, "FITS"), fits.open(path.expanduser()) as hdus:
+    with reading(path, "FITS"), fits.open(expanded(path)) as hdus:
         images = [part for part in hdus if part.is_image]
         images = [part for part in images if part.shape] or images
         found = [(p, i.header) for i in images if (p := sky_pixels(i.header, frame, path, hdus))]
