@@ -21,6 +21,7 @@ from pydantic import (
 )
 
 from lensframe.errors import InputError, suggest
+from lensframe.files import expanded
 
 IN_MEMORY = "<given in memory>"
 _FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
@@ -38,7 +39,7 @@ def anchored(folder: Path) -> Iterator[None]:
 
 def _absolute(path: Path) -> Path:
     """Apart from the validator, which travels to workers by value and cannot take `_FOLDER`."""
-    return Path(os.path.abspath(_FOLDER.get() / path.expanduser()))  # noqa: PTH100
+    return Path(os.path.abspath(_FOLDER.get() / expanded(path)))  # noqa: PTH100
 
 
 def _takes_bool(kind: Any) -> bool:

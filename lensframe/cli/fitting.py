@@ -7,6 +7,7 @@ import typer
 
 from lensframe.cli import console
 from lensframe.cli.flags import (
+    NoReport,
     Out,
     Overwrite,
     Plugins,
@@ -37,17 +38,23 @@ def reconstruct(
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
+    no_report: NoReport = False,
     quiet: Quiet = False,
 ) -> None:
     """Fit a mass map to a catalogue, to multiple images, or as a config says."""
     from lensframe.executor import Executor
-    from lensframe.results.storage.saving import OUTPUT_FILES
+    from lensframe.results.storage.saving import output_files, save
 
-    check_writable([out / name for name in OUTPUT_FILES], overwrite)
     reconstruction = _compose(source, changes, plugin)
+    overlay = "overlay" in reconstruction.config
+    if overlay and no_report:
+        raise InputError(
+            "--no-report draws nothing, so there would be no overlay. Drop one of them."
+        )
+    check_writable([out / name for name in output_files(not no_report, overlay)], overwrite)
     with Executor(workers, scheduler) as executor, console.progress(quiet) as progress:
         result = reconstruction.run(executor, progress)
-        result.save(out, overwrite)
+        save(result, out, overwrite, report=not no_report)
     conclude(result, out, quiet)
 
 
@@ -135,7 +142,9 @@ def rescale(
 ) -> None:
     """Fix the mass sheet of a finished map with sizes, counts or other magnifications."""
     from lensframe import Result
+    from lensframe.results.storage.saving import OUTPUT_FILES
 
+    check_writable([out / name for name in OUTPUT_FILES], overwrite)
     result = Result.load(earlier)
     if result.distances is not None:  # so that --z-source alone is a valid config
         changes = [("z_lens", result.distances.z_lens), *changes]
@@ -144,10 +153,49 @@ def rescale(
     conclude(result, out, quiet)
 
 
-def conclude(result: "Result", out: Path, quiet: bool) -> None:
+def report(
+    earlier: Annotated[Path, typer.Argument(metavar="RESULT", help="A result.fits or its folder.")],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="DIR", help="Default: the result's own folder."),
+    ] = None,
+    name: Annotated[str | None, typer.Option(metavar="TEXT", help="The cluster's name.")] = None,
+    overlay: Annotated[
+        Path | None,
+        typer.Option(metavar="IMAGE.fits", help="Draw the mass contours on this image."),
+    ] = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Make the figures, tables and report of a saved result, without fitting again."""
+    from dataclasses import replace
+
+    from lensframe import Result
+    from lensframe.inputs.sky_image import check_sky_image
+    from lensframe.results.storage import saving
+
+    result = Result.load(earlier)
+    out = out or (earlier if earlier.is_dir() else earlier.parent)
+    if overlay:
+        check_sky_image(overlay, result.frame, result.maps.xs, result.maps.ys)
+    if name:
+        result = replace(result, config={**result.config, "name": name})
+    names = [*saving.REPORT_FILES, *(saving.OVERLAY_FILES if overlay else ())]
+    check_writable([out / each for each in names], overwrite)
+    if not saving.save_report(result, out, overwrite, overlay=overlay):
+        raise typer.Exit(1)
     if not quiet:
-        console.describe(result.summary)
         print(f"Wrote {out}. Open {out / 'report.html'}.")
+
+
+def conclude(result: "Result", out: Path, quiet: bool) -> None:
+    """Print what a saved fit found, and its warnings. Exit with 1 if it did not converge."""
+    from lensframe.cli.describing import describe
+
+    if not quiet:
+        print(*describe(result), sep="\n")
+        page = out / "report.html"
+        print(f"Wrote {out}." + (f" Open {page}." if page.exists() else ""))
     console.warn(result.warnings)
     if not result.converged:
         raise typer.Exit(1)

@@ -2,7 +2,7 @@
 
 import inspect
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,30 +12,69 @@ import typer
 from lensframe.cli.panels import PANELS
 from lensframe.errors import InputError
 
-Out = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder to write.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier output.")]
-Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print warnings only.")]
-Workers = Annotated[int | None, typer.Option(help="Processes for ensembles. Default: all cores.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a Dask cluster.")]
+OUTPUT, RUNNING = "Write the output", "Run and extend"
+Out = Annotated[
+    Path,
+    typer.Option("--out", "-o", metavar="DIR", help="The folder to write.", rich_help_panel=OUTPUT),
+]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace earlier output.", rich_help_panel=OUTPUT)
+]
+NoReport = Annotated[
+    bool,
+    typer.Option(
+        "--no-report", help="Skip the figures, tables and report.", rich_help_panel=OUTPUT
+    ),
+]
+Quiet = Annotated[
+    bool, typer.Option("--quiet", "-q", help="Print warnings only.", rich_help_panel=OUTPUT)
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="Processes for ensembles. Default: all cores.", rich_help_panel=RUNNING
+    ),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use a Dask cluster.", rich_help_panel=RUNNING)
+]
 Plugins = Annotated[
-    list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Load plugins from a file.")
+    list[Path] | None,
+    typer.Option(
+        "--plugin", metavar="FILE.py", help="Load plugins from a file.", rich_help_panel=RUNNING
+    ),
 ]
 Assignments = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any config key; repeatable.")
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Any config key; repeatable.", rich_help_panel=RUNNING
+    ),
 ]
+
+TASKS = {
+    OUTPUT: "name overlay",
+    "Measure masses": "z_lens z_source z_distribution aperture mean_kappa h0 omega_m",
+    "Model halos and strong lensing": "halos halo halo_profile members images delays fit_h0 "
+    "leave_one_out",
+    "Read the catalogue": "columns hdu ra_unit xy_unit theta_unit center range where",
+    "Calibrate the shapes": "ellipticity flip_e1 flip_e2 response responsivity multiplicative "
+    "additive",
+    "Mask and grid the field": "mask mask_polarity geometry pixel",
+    "Tune the fit": "terms global_terms regularizer weight",
+    "Estimate errors": "errors samples seed b_mode",
+}
+"""The groups of `--help`, in order. A flag not named here joins the one before it in its panel."""
 
 
 def with_config_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's parameter `changes` by the flags, and pass it those that were given."""
     flags = {name: flag for panel in PANELS.values() for name, flag in panel.items()}
-    added = [_parameter("assignments", Assignments)]
-    for title, panel in PANELS.items():
-        for name, flag in panel.items():
-            spelling = "--" + name.replace("_", "-")
-            option = typer.Option(
-                spelling, metavar=flag.metavar, help=flag.help, rich_help_panel=title
-            )
-            added.append(_parameter(name, Annotated[flag.kind | None, option]))
+    added = []
+    for name, task in _tasks(flags).items():
+        flag, spelling = flags[name], "--" + name.replace("_", "-")
+        option = typer.Option(spelling, metavar=flag.metavar, help=flag.help, rich_help_panel=task)
+        added.append(_parameter(name, Annotated[flag.kind | None, option]))
+    added.append(_parameter("assignments", Assignments))
 
     @wraps(command)
     def run(assignments: list[str] | None, **given: Any) -> None:
@@ -51,6 +90,15 @@ def with_config_flags(command: Callable[..., None]) -> Callable[..., None]:
     vars(run)["__signature__"] = inspect.Signature([*own, *added])
     run.__annotations__ = {p.name: p.annotation for p in (*own, *added)}
     return run
+
+
+def _tasks(names: Iterable[str]) -> dict[str, str]:
+    """The task of each flag, in the order of `TASKS`."""
+    listed = {name: task for task, group in TASKS.items() for name in group.split()}
+    found, task = {}, RUNNING
+    for name in names:
+        found[name] = task = listed.get(name, task)
+    return {name: found[name] for name in (*listed, *found) if name in found}
 
 
 def _parameter(name: str, annotation: Any) -> inspect.Parameter:

@@ -18,7 +18,7 @@ def plugins(
     schema: Annotated[bool, typer.Option("--schema", help="Print the JSON Schema.")] = False,
     plugin: Plugins = None,
 ) -> None:
-    """List the terms, regularizers and geometries, or show the options of one."""
+    """List the terms, components, regularizers and geometries, or show the options of one."""
     from lensframe.registry import Registry
     from lensframe.run.config.schema import json_schema
 
@@ -28,7 +28,11 @@ def plugins(
     if name is None and schema:
         print(json.dumps(json_schema(registry), indent=2))
     elif name is None:
-        rows = [(p.name, kind, registry.origins[p], _headline(p)) for kind, p in found]
+        notes = dict.fromkeys(registry.replaced, " (replaces the built-in)")
+        rows = [
+            (p.name, kind, registry.origins[p] + notes.get(p, ""), _headline(p))
+            for kind, p in found
+        ]
         console.table(("name", "kind", "from", "what"), rows)
     else:
         sections = _sections()

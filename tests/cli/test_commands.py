@@ -1,6 +1,7 @@
 """The command line, as a user types it."""
 
 import json
+import re
 import shlex
 import subprocess
 import sys
@@ -8,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 from astropy.io import fits
 
 from lensframe import Result
-from lensframe.cli import main
+from lensframe.cli import app, main
 
 QUICK = "--weight 25 --errors none --pixel 15arcsec"
 
@@ -123,3 +125,36 @@ def test_plugins(run):
 def test_help_loads_no_numerics():
     code = "import sys, lensframe.cli; print(sorted({'numpy', 'pydantic'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_no_report_loads_no_drawing_and_report_makes_up_for_it(run):
+    line = f"reconstruct mock/catalog.csv --out a {QUICK} --no-report -q".split()
+    code = "import atexit, sys, lensframe.cli as c; atexit.register(lambda: print(*sys.modules))"
+    code += "; c.main()"
+    loaded = set(subprocess.check_output([sys.executable, "-c", code, *line], text=True).split())
+    assert not loaded & {"matplotlib", "astropy.coordinates", "astropy.wcs", "scipy.optimize"}
+    assert sorted(p.name for p in Path("a").iterdir()) == [
+        "config.toml",
+        "result.fits",
+        "summary.json",
+    ]
+    run("report a --name 'Abell <1>'")
+    assert "<h1>Abell &lt;1&gt;</h1>" in Path("a/report.html").read_text(encoding="utf-8")
+    assert "--overwrite" in run("report a", 2)
+
+
+def test_help_has_examples_that_parse_and_values_in_place_of_types(run):
+    commands = typer.main.get_command(app).commands
+    for name, command in commands.items():
+        page = run(f"{name} --help")
+        assert not re.search("<(bool|str|int|float|path)>", page)
+        flags = {flag for each in command.params for flag in each.opts if flag.startswith("--")}
+        assert flags == set(re.findall(r"^  (?:-\w, )?(--[\w-]+)", page, re.MULTILINE)) - {"--help"}
+        assert set(re.findall(r"--[\w-]+", command.epilog or "")) <= flags
+    assert "Measure masses:" in run("reconstruct --help")
+
+
+def test_a_tilde_is_the_home_folder(run, monkeypatch):
+    monkeypatch.setenv("HOME", str(Path("mock").absolute()))
+    run(f"reconstruct ~/catalog.csv --out=~/map {QUICK} --no-report")
+    assert Path("mock/map/result.fits").exists()

@@ -1,179 +1,270 @@
-"""The report's figures: how well the map is known, and how the fit went."""
+"""The report's charts: the evidence for the answer, and how the fit went."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, TypeAlias
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullLocator
 
+from lensframe.arrays import Floats
+from lensframe.lens.critical import critical_curves
+from lensframe.results import findings
+from lensframe.results.measure.measurements import critical_redshift
 from lensframe.results.measure.profiles import binned_means, galaxy_table
-from lensframe.results.plots.figures import Quantity, draw_quantity, label_plane, quantities
-from lensframe.results.record import Record, Table
+from lensframe.results.notation import power_of_ten
+from lensframe.results.plots.drawing import Window, bounds, sampler
+from lensframe.results.plots.svg import FAINT, INK, MODEL, Chart, Scale
+from lensframe.results.record import Record, Table, efficiency_at, kappa_error
 
-Panel: TypeAlias = Callable[[Axes], None]
-DATA, MODEL, NULL = "#1c1c1c", "#d1495b", "#8a9bb0"
+_DOTS, _MOST_POINTS, _MOST_PAIRS = 160, 3000, 6
+_PAIRS = (
+    ("m200", "concentration"),
+    ("velocity_dispersion", "core_kpc"),
+    ("velocity_dispersion", "cut_kpc"),
+    ("kappa_s", "scale_radius_arcsec"),
+    ("theta_e_arcsec", "core_arcsec"),
+    ("gamma1", "gamma2"),
+)
+"""Parameters of one component that trade off against each other."""
 
 
-def panel_row(panels: Sequence[Panel]) -> Figure | None:
-    """Panels side by side, with room for a colour bar each."""
-    if not panels:
+class Panel(NamedTuple):
+    """A chart with its caption."""
+
+    title: str
+    chart: Chart
+    remark: str = ""
+
+
+def profile_panels(record: Record, profile: Table) -> Iterator[Panel]:
+    """Mass, density and ellipticity against the radius: in kpc and M☉ with a lens redshift."""
+    distances = record.distances
+    scale, unit = (distances.kpc_per_arcsec, "kpc") if distances else (1.0, "arcsec")
+    radius, outer = scale * profile["radius"], scale * profile["outer"]
+    along = Scale.around(f"radius ({unit})", radius, outer, log=True)
+
+    def curve(label: str, x: Floats, key: str, factor: float) -> Chart:
+        values, error = factor * profile[key], factor * profile.get(f"{key}_error", 0 * x)
+        chart = Chart(along, Scale.around(label, values - error, values + error, 0))
+        chart.zero_lines()
+        chart.band(x, values - error, values + error, MODEL)
+        chart.line(x, values, MODEL)
+        whole = profile["covered"] > 0.99
+        chart.points(x[whole], values[whole], MODEL, "ring inside the field")
+        if not whole.all():
+            chart.points(x[~whole], values[~whole], FAINT, "partly outside")
+        return chart
+
+    if distances:
+        mass = curve("mass within the radius (10¹⁴ M☉)", outer, "mass", 1e-14)
+        yield Panel("Projected mass", mass, "Only the part inside the field counts.")
+        density = curve("Σ (M☉/pc²)", radius, "kappa", distances.critical_density)
+        yield Panel("Surface density", density, "Neighbouring rings are correlated.")
+    else:
+        yield Panel("Mean κ within the radius", curve("mean κ", outer, "mean_kappa", 1.0))
+        yield Panel("κ in rings", curve("κ", radius, "kappa", 1.0), "Neighbours are correlated.")
+    if "tangential" in profile:
+        error, model = profile["shear_error"], profile["model_tangential"]
+        ends = [profile[key] + sign * error for key in ("tangential", "cross") for sign in (-1, 1)]
+        chart = Chart(along, Scale.around("mean ellipticity", model, *ends))
+        chart.zero_lines()
+        chart.points(radius, profile["tangential"], INK, "tangential", error=error)
+        chart.points(1.05 * radius, profile["cross"], FAINT, "cross", error=error, size=4)
+        chart.line(radius, model, MODEL, "model")
+        yield Panel("Shear", chart, "Lensing by a round cluster leaves the cross part at zero.")
+
+
+def mode_panels(record: Record) -> Iterator[Panel]:
+    """The map and the B mode on one colour scale."""
+    if record.b_mode is None:
+        return
+    maps = record.maps
+    excess = maps.kappa - np.nansum(maps.kappa * maps.area) / maps.area.sum()
+    # A cusp would set a scale on which any B mode looks blank.
+    limit = max(np.nanquantile(abs(excess), 0.998), np.nanmax(abs(record.b_mode)), 1e-6)
+    colors = Scale("", -limit, limit)
+    yield Panel("E mode", _map(record, excess, colors, "RdBu_r"), "The map's κ, less its mean.")
+    yield Panel("B mode", _map(record, record.b_mode, colors, "RdBu_r"), "On the same scale.")
+
+
+def error_panels(record: Record) -> Iterator[Panel]:
+    """σ(κ) and the S/N."""
+    if (sigma := kappa_error(record)) is not None:
+        colors = Scale("", 0, max(float(np.nanquantile(sigma, 0.998)), 1e-9))
+        yield Panel("σ(κ)", _map(record, sigma, colors, "viridis"), "The scatter of the samples.")
+    if record.significance is not None:
+        limit = max(float(np.nanmax(abs(record.significance))), 5)
+        chart = _map(record, record.significance, Scale("", -limit, limit), "RdBu_r")
+        yield Panel("S/N", chart, "Of the smoothed map, above the field's mean.")
+
+
+def joint_panels(record: Record) -> Iterator[Panel]:
+    """The samples of pairs of parameters that trade off, the main halos' first."""
+    samples, fitted = record.tables.get("parameter_samples", {}), findings.parameters(record)
+    free = [name for name in samples if name in fitted and np.ptp(samples[name]) > 0]
+    halos = [str(halo.get("label")) for halo in findings.halos(record)][:3]
+    others = [name for name in findings.main_parameters(record) if name in free]
+    owners = dict.fromkeys([*halos[:2], *(name.partition(".")[0] for name in others), *halos[2:]])
+    pairs = [(f"{owner}.{one}", f"{owner}.{other}") for owner in owners for one, other in _PAIRS]
+    for key in ("m200", "velocity_dispersion"):
+        pairs += list(combinations([f"{halo}.{key}" for halo in halos[:2]], 2))
+    sizes = [name for name, _ in pairs if name in free][:1]
+    pairs += [(name, size) for name in others if "." not in name for size in sizes]
+    pairs += [(f"{halo}.x", f"{halo}.y") for halo in halos[:2]]
+    for pair in [pair for pair in pairs if set(pair) <= set(free)][:_MOST_PAIRS]:
+        scales, drawn, best = [], [], []
+        for name in pair:
+            (label, unit), power = findings.in_plain_words(record, name), fitted[name].power
+            unit = f"{power_of_ten(power)} {unit}" if power else unit.replace("″", "arcsec")
+            drawn.append(samples[name][:_MOST_POINTS] / 10.0**power)
+            best.append([fitted[name].value / 10.0**power])
+            wide = drawn[-1].max() > 8 * drawn[-1].min() > 0
+            axis = f"{label} ({unit})" if unit else label
+            scales.append(Scale.around(axis, drawn[-1], best[-1], log=wide))
+        chart = Chart(*scales[:2])
+        chart.points(drawn[0], drawn[1], FAINT, "samples", size=3.5, opacity=0.7)
+        chart.points(best[0], best[1], MODEL, "best fit", size=8)
+        title = " and ".join(findings.in_plain_words(record, name)[0] for name in pair)
+        correlation = f"{np.corrcoef(*drawn)[0, 1]:.2f}".replace("-", "−")
+        yield Panel(title, chart, f"Correlation {correlation}.")
+
+
+def image_panel(record: Record) -> Panel | None:
+    """The multiple images by name, over the critical curves."""
+    images, z = record.tables.get("images", {}), critical_redshift(record)
+    if not len(images.get("x", ())):
         return None
-    count = len(panels)
-    figure = Figure((4.4 * count, 3.6), dpi=100)
-    for index, draw in enumerate(panels):
-        ax = figure.add_axes(((index + 0.19) / count, 0.15, 0.63 / count, 0.76))
-        ax.tick_params(labelsize=9)
-        ax.locator_params(nbins=5)
-        draw(ax)
-    return figure
+    x, y = images["x"], images["y"]
+    margin = 0.1 * max(np.ptp(x), np.ptp(y), 1.0)
+    window = x.min() - margin, x.max() + margin, y.min() - margin, y.max() + margin
+    chart = _plane(record, window, 760 if len(x) > 30 else 560)
+    curves = critical_curves(record.maps, efficiency_at(record, z))
+    chart.curves((curve.points for curve in curves), "#7cc4d8", "critical curve")
+    chart.points(x, y, INK, "observed", size=4.5)
+    if "predicted_x" in images:
+        chart.points(images["predicted_x"], images["predicted_y"], MODEL, "predicted", size=2.5)
+    names = images.get("image", images.get("system", np.full(len(x), "")))
+    chart.labels(x, y, map(str, names), 8 if len(x) > 100 else 10)
+    remark = (
+        f"Critical curves are for {findings.sources(record, z)}. A name without room is left out."
+    )
+    return Panel("The images", chart, remark)
 
 
-def error_panels(record: Record) -> list[Panel]:
-    known = quantities(record)
-    chosen = (known[name] for name in ("sigma", "significance", "b_mode"))
-    return [partial(_map, record, quantity) for quantity in chosen if quantity.values is not None]
+def term_image_panels(record: Record) -> Iterator[Panel]:
+    """The pictures that terms report, such as an arc's data, model, residuals and source."""
+    images = getattr(record, "images", {})
+    for name, image in images.items():
+        window = bounds(image.x, image.y)
+        # Resampled, since the image's rows may be turned against the plane.
+        dots = min(2 * max(image.data.shape), 600)
+        x, y = np.meshgrid(np.linspace(*window[:2], dots), np.linspace(*window[2:], dots))
+        offsets = np.stack([x, y], axis=-1) - image.affine[:, 2]
+        column, row = np.moveaxis(np.rint(offsets @ np.linalg.inv(image.affine[:, :2]).T), -1, 0)
+        padded = np.pad(image.data, 1, constant_values=np.nan)
+        rows, columns = padded.shape
+        values = padded[
+            (row + 1).clip(0, rows - 1).astype(int), (column + 1).clip(0, columns - 1).astype(int)
+        ]
+        # A model shares the scale of its data.
+        seen = images.get(name.replace("model", "data"), image).data
+        seen = seen[np.isfinite(seen)] if np.isfinite(seen).any() else np.zeros(1)
+        low, high = np.quantile(seen, [0.001, 0.999])
+        signed = "residual" in name or -low > 0.5 * high
+        high = max(high, -low if signed else low + 1e-12, 1e-12)
+        chart = _plane(record, window)
+        colors = Scale("", -high if signed else low, high)
+        chart.image(values, colors, "RdBu_r" if signed else "magma", smooth=False)
+        remark = image.meaning[:1].upper() + image.meaning[1:].rstrip(".")
+        remark += f" ({image.unit})" if image.unit else ""
+        yield Panel(name, chart, f"{remark}." if remark else "")
 
 
-def residual_panels(record: Record) -> list[Panel]:
-    panels: list[Panel] = []
+def residual_panels(record: Record) -> Iterator[Panel]:
+    """Each kind of data against the model."""
     if (shear := galaxy_table(record)) is not None:
-        panels.append(partial(_shear_residuals, record, shear))
+        yield _shear_residuals(record, shear)
     for name, table in record.tables.items():
         if {"x", "y", "predicted_x", "predicted_y"} <= table.keys() and table["x"].size:
-            panels.append(partial(_image_residuals, table))
+            dx, dy = table["predicted_x"] - table["x"], table["predicted_y"] - table["y"]
+            limit = 1.15 * np.max(np.hypot(dx, dy), where=np.isfinite(dx + dy), initial=1e-3)
+            scales = (Scale(f"Δ{axis} (arcsec)", -limit, limit) for axis in "xy")
+            chart = Chart(next(scales), next(scales), equal=True)
+            chart.zero_lines(vertical=True)
+            chart.points(dx, dy, INK, size=3.5)
+            yield Panel("Image offsets", chart, "Predicted less observed position.")
         elif {"x", "y", "nll"} <= table.keys() and table["x"].size:
-            panels.append(partial(_pointwise, record, name, table))
-    return panels
+            shown = slice(None, None, 1 + table["x"].size // _MOST_POINTS)
+            x, y, nll = (table[column][shown] for column in ("x", "y", "nll"))
+            chart, worst = _plane(record, _field(record)), nll >= np.quantile(nll, 0.95)
+            chart.points(x[~worst], y[~worst], FAINT, "data", size=2.5)
+            chart.points(x[worst], y[worst], MODEL, "worst 5%", size=4)
+            yield Panel(f"Term {name}", chart, "The worst points by −ln L should not cluster.")
 
 
-def profile_panels(profile: Table) -> list[Panel]:
-    panels: list[Panel] = [partial(_kappa_profile, profile)]
-    return [*panels, partial(_shear_profile, profile)] if "tangential" in profile else panels
-
-
-def fit_panels(record: Record) -> list[Panel]:
-    panels: list[Panel] = []
-    if len((curve := record.tables.get("weight_curve", {})).get("score", ())):
-        panels.append(partial(_weight_curve, curve, record.summary.get("weight")))
+def fit_panels(record: Record) -> Iterator[Panel]:
+    """How the weight was chosen, and how the solver converged."""
+    curve, chosen = record.tables.get("weight_curve", {}), record.summary.get("weight")
+    if np.isfinite(curve.get("score", ())).any():
+        order = np.argsort(curve["weight"])
+        weight, score = curve["weight"][order], curve["score"][order]
+        score = score - score[np.isfinite(score)].min()
+        up = Scale.around("−ln L above the best", score)
+        chart = Chart(Scale.around("weight", weight, log=True), up)
+        chart.line(weight, score, INK, width=1)
+        chart.points(weight, score, INK, "tried")
+        if isinstance(chosen, int | float) and chosen > 0:
+            chart.line([chosen, chosen], [up.low, up.high], MODEL, "in use")
+        remark = "How badly each weight predicts data that its fit has not seen."
+        held_out = record.summary.get("weight_method") != "evidence"
+        yield Panel("Choice of the weight", chart, remark if held_out else "By the evidence.")
     if len((history := record.tables.get("history", {})).get("decrement", ())):
-        panels.append(partial(_history, history))
-    return panels
+        steps, gain = history["step"], history["decrement"]
+        chart = Chart(
+            Scale("step", 0, max(steps.max() + 1, 5)), Scale.around("gain", gain, log=True)
+        )
+        chart.line(steps, gain, INK, width=1)
+        chart.points(steps, gain, INK, size=3.5)
+        remark = "The gain in χ² that each Newton step promised. It jumps where a new stage begins."
+        yield Panel("Convergence", chart, remark)
 
 
-def _title(ax: Axes, text: str) -> None:
-    # With a height given, matplotlib does not lay out the ticks again to find one.
-    ax.set_title(text, y=1.0, size=11, parse_math=False)
+def _field(record: Record) -> Window:
+    return bounds(record.maps.xs, record.maps.ys)
 
 
-def _color_bar(ax: Axes, colors: ScalarMappable) -> None:
-    bar = ax.figure.colorbar(colors, cax=ax.inset_axes((1.03, 0, 0.04, 1)), ticks=MaxNLocator(5))
-    bar.ax.tick_params(labelsize=9)
+def _plane(record: Record, window: Window, width: int = 360) -> Chart:
+    west, north = (" west", " north") if record.frame.center else ("", "")
+    x, y = Scale(f"x (arcsec{west})", *window[:2]), Scale(f"y (arcsec{north})", *window[2:])
+    return Chart(x, y, width, equal=True)
 
 
-def _map(record: Record, quantity: Quantity, ax: Axes) -> None:
-    _color_bar(ax, draw_quantity(label_plane(ax, record.frame), record, quantity))
-    _title(ax, quantity.label)
+def _map(record: Record, values: Floats, colors: Scale, cmap: str) -> Chart:
+    window = _field(record)
+    x, y = (np.linspace(*ends, 2 * _DOTS + 1)[1::2] for ends in (window[:2], window[2:]))
+    chart = _plane(record, window)
+    chart.image(sampler(record.maps, values)(x, y[:, None]), colors, cmap)
+    return chart
 
 
-def _shear_residuals(record: Record, shear: Table, ax: Axes) -> None:
-    side = int(np.clip(np.sqrt(shear["x"].size / 12), 2, 24))
-    xs, ys = (np.linspace(axis[0], axis[-1], side + 1) for axis in (record.maps.xs, record.maps.ys))
+def _shear_residuals(record: Record, shear: Table) -> Panel:
+    side, window = int(np.clip(np.sqrt(shear["x"].size / 12), 2, 20)), _field(record)
+    xs, ys = np.linspace(*window[:2], side + 1), np.linspace(*window[2:], side + 1)
     bins = np.digitize(shear["y"], ys[1:-1]) * side + np.digitize(shear["x"], xs[1:-1])
     columns = (shear[name] for name in ("e1", "e2", "model1", "model2"))
     e1, e2, model1, model2, error = binned_means(shear, bins, side**2, *columns)
     misfit = np.hypot(e1 - model1, e2 - model2) / np.maximum(error, 1e-12)
-    _color_bar(ax, ax.pcolormesh(xs, ys, misfit.reshape(side, side), cmap="Blues", vmin=0, vmax=5))
+    chart = _plane(record, window)
+    chart.image(misfit.reshape(side, side), Scale("", 0, 5), "Blues", smooth=False)
 
     seen = np.isfinite(error)
     centres = ((xs[1:] + xs[:-1]) / 2 + 1j * (ys[1:] + ys[:-1])[:, None] / 2).ravel()[seen]
     data, model = (e1 + 1j * e2)[seen], (model1 + 1j * model2)[seen]
     scale = 0.5 * min(xs[1] - xs[0], ys[1] - ys[0]) / max(np.quantile(abs(data), 0.95), 1e-12)
-    for ellipticity, color in ((data, DATA), (model, MODEL)):
+    for ellipticity, color, label in ((data, INK, "observed"), (model, MODEL, "model")):
         half = scale * abs(ellipticity) * np.exp(0.5j * np.angle(ellipticity))
-        ends = np.stack([centres - half, centres + half], axis=1)
-        sticks = list(np.stack([ends.real, ends.imag], axis=-1))
-        ax.add_collection(LineCollection(sticks, colors=color, linewidths=1), autolim=False)
-    label_plane(ax, record.frame).set_aspect("equal")
-    _title(ax, "Shear residuals (σ)")
-
-
-def _image_residuals(images: Table, ax: Axes) -> None:
-    dx, dy = images["predicted_x"] - images["x"], images["predicted_y"] - images["y"]
-    limit = 1.15 * np.max(np.hypot(dx, dy), where=np.isfinite(dx + dy), initial=1e-3)
-    ax.axhline(0, color=NULL, linewidth=0.6)
-    ax.axvline(0, color=NULL, linewidth=0.6)
-    ax.plot(dx, dy, ".", color=DATA)
-    ax.set(xlim=(-limit, limit), ylim=(-limit, limit), aspect="equal")
-    ax.set(xlabel="Δx (arcsec)", ylabel="Δy (arcsec)")
-    _title(ax, "Predicted − observed images")
-
-
-def _pointwise(record: Record, name: str, table: Table, ax: Axes) -> None:
-    shown = slice(None, None, 1 + table["x"].size // 5000)
-    x, y, nll = (table[column][shown] for column in ("x", "y", "nll"))
-    _color_bar(ax, ax.scatter(x, y, s=float(np.clip(8000 / x.size, 2, 30)), c=nll, linewidths=0))
-    label_plane(ax, record.frame).set_aspect("equal")
-    _title(ax, f"{name}: −ln L")
-
-
-def _kappa_profile(profile: Table, ax: Axes) -> None:
-    style: dict[str, Any] = {"fmt": "o-", "ms": 3, "linewidth": 1}
-    for label, name, radius, color in (
-        ("in the ring", "kappa", "radius", DATA),
-        ("mean within", "mean_kappa", "outer", MODEL),
-    ):
-        error = profile.get(f"{name}_error")
-        ax.errorbar(profile[radius], profile[name], error, color=color, label=label, **style)
-    ax.set_xlabel("radius (arcsec)")
-    ax.legend(frameon=False, fontsize=9, loc="upper right")
-    _title(ax, "κ")
-
-
-def _shear_profile(profile: Table, ax: Axes) -> None:
-    radius, error = profile["radius"], profile["shear_error"]
-    ax.axhline(0, color=NULL, linewidth=0.6)
-    ax.plot(radius, profile["model_tangential"], color=MODEL, label="model")
-    ax.errorbar(radius, profile["cross"], error, fmt="x", ms=4, lw=1, color=NULL, label="cross")
-    ax.errorbar(
-        radius, profile["tangential"], error, fmt="o", ms=3, lw=1, color=DATA, label="tangential"
+        chart.curves(np.stack([centres - half, centres + half], axis=1), color, label)
+    remark = (
+        "Sticks are mean ellipticities. Blue is their misfit in σ; noise alone gives about 1.3."
     )
-    ax.set_xlabel("radius (arcsec)")
-    ax.legend(frameon=False, fontsize=9, loc="upper right")
-    _title(ax, "Mean ellipticity")
-
-
-def _weight_curve(curve: Table, chosen: float | None, ax: Axes) -> None:
-    order = np.argsort(curve["weight"])
-    weight, score = curve["weight"][order], curve["score"][order]
-    best = np.min(score, where=np.isfinite(score), initial=np.finfo(float).max)
-    ax.plot(weight, score - best, "o-", ms=3, color=DATA)
-    if isinstance(chosen, int | float) and chosen > 0:
-        ax.axvline(chosen, color=MODEL, linewidth=1)
-    if np.any(weight > 0):
-        ax.set_xscale("log")
-        if weight.max() < 100 * weight.min():
-            ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-        _plain_numbers(ax.xaxis)
-    ax.set(xlabel="weight", ylabel="held-out −ln L above the best")
-    _title(ax, "Choice of the weight")
-
-
-def _history(history: Table, ax: Axes) -> None:
-    ax.plot(history["step"], history["decrement"], "o-", ms=3, color=DATA)
-    if np.any(history["decrement"] > 0):
-        ax.set_yscale("log", nonpositive="mask")
-        _plain_numbers(ax.yaxis)
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    ax.set(xlabel="step", ylabel="Newton decrement")
-    _title(ax, "Convergence")
-
-
-def _plain_numbers(axis: Any) -> None:
-    """Typeset powers of ten would cost more time than the whole figure."""
-    axis.set_major_formatter(FormatStrFormatter("%g"))
-    axis.set_minor_locator(NullLocator())
+    return Panel("Shear residuals", chart, remark)

@@ -1,17 +1,19 @@
-"""report.html, and its short form for notebooks."""
+"""report.html: the answer, then the evidence for it, then the settings."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from lensframe.results.measure.measurements import KEYS, MOST_PEAKS
-from lensframe.results.measure.peaks import find_peaks, main_center
+from lensframe.results import answer, findings
+from lensframe.results.measure.null_test import SUSPECT, NullTest, b_mode_test
+from lensframe.results.measure.peaks import main_center
 from lensframe.results.measure.profiles import radial_profile
+from lensframe.results.paper_tables import Column, PaperTable, paper_tables
 from lensframe.results.plots import diagnostics
-from lensframe.results.plots.figures import caveats, map_figure
 from lensframe.results.plots.pages import (
     Html,
     embedded_figure,
-    in_words,
+    folded,
     joined,
     page,
     section,
@@ -19,125 +21,213 @@ from lensframe.results.plots.pages import (
     tag,
     warning_list,
 )
-from lensframe.results.record import Record, source_plane
+from lensframe.results.record import Record
 
-HEADLINES = ("converged", "galaxies_used", "regularizer", "weight", "image_rms_arcsec")
-STICKS = (
-    " Sticks are mean ellipticities, observed in black and modelled in red; noise alone gives "
-    "residuals of about 1.3σ."
+_WHY_NOT_KAPPA_OVER_SIGMA = (
+    "A peak's S/N is not its κ over σ(κ). The S/N asks whether anything is there: it is the height "
+    "of a linearly smoothed map above the field's mean, over the noise of that map in a blank "
+    "field. σ(κ) says how well the value at one point is known, and includes what the smoothing "
+    "may have taken away. So a sure detection can have an uncertain height, and a bright patch "
+    "where galaxies are few can be noise."
 )
+_SHOWN_ELSEWHERE = {
+    *("warnings", "measurement_warnings", "terms", "columns", "dropped", "normalisation"),
+    *("peaks", "apertures", "halos", "parameters", "profile_center", "rescaled_with"),
+}
 
 
-def report(record: Record, map_png: bytes, config_toml: str, opening: str = "") -> Html:
-    summary = record.summary
-    center = summary.get("profile_center") or main_center(record)
-    profile = record.tables.get("profile") or radial_profile(record, *center)
-    shown_apart = {*KEYS, "warnings", "terms"} - {key for key in KEYS if key.startswith("einstein")}
+def report(record: Record, pictures: Mapping[str, bytes], config: str, opening: str = "") -> Html:
+    """One page that needs no other file. `pictures` are map.png and overlay.png, if drawn."""
+    null, tables = b_mode_test(record), paper_tables(record)
+    figures = [
+        embedded_figure(pictures[name], answer.map_caption(record, name != "map.png"))
+        for name in ("map.png", "overlay.png")
+        if name in pictures
+    ]
     return page(
-        "Mass map",
+        findings.cluster_name(record),
+        Html() if record.converged else tag("p", findings.UNCONVERGED, css_class="alert"),
         opening,
-        _warnings(record),
-        embedded_figure(map_png, _map_caption(record)),
-        section(
-            "Summary",
-            _facts(record, [key for key in summary if key not in shown_apart]),
-            table(("term", "fit"), (summary.get("terms") or {}).items()),
-        ),
-        section("Aperture masses", _apertures(summary.get("apertures", ()))),
-        section("Peaks", _peaks(record)),
-        section(
-            "Errors and null test",
-            _figures(
-                diagnostics.error_panels(record),
-                "σ(κ) is the scatter of the samples. The B mode comes from the residuals "
-                "turned by 45°, and should hold noise only.",
-            ),
-        ),
-        section(
-            "Residuals",
-            _figures(
-                diagnostics.residual_panels(record),
-                "Data against the model." + (STICKS if "shear" in record.tables else ""),
-            ),
-        ),
-        section(
-            "Profile",
-            _figures(
-                diagnostics.profile_panels(profile),
-                f"Around x = {center[0]:.1f}″, y = {center[1]:.1f}″. Neighbouring rings of κ are "
-                "correlated, and outer rings may lie partly outside the field.",
-            ),
-        ),
-        section(
-            "The fit",
-            _figures(diagnostics.fit_panels(record), "A red line marks the weight in use."),
-        ),
-        section("Images", _columns(record, "images")),
-        section("Predicted images that are not observed", _columns(record, "extra_images")),
-        section("Config", tag("pre", config_toml) if config_toml else ""),
+        _answer(record, null, *figures[:1]),
+        *figures[1:],
+        _profile(record, tables.get("profile")),
+        _halos(record, tables),
+        _images(record, tables.get("images")),
+        section("Images that the terms fit", _charts(diagnostics.term_image_panels(record))),
+        _significance(record, tables.get("peaks")),
+        _null_test(record, null),
+        _fit(record),
+        _data(record),
+        section("Settings", _other_facts(record), tag("pre", config) if config else ""),
     )
 
 
 def notebook_view(record: Record) -> Html:
-    keys = [
-        key
-        for key in (*HEADLINES, "einstein_radius_arcsec", "einstein_radius_refers_to")
-        if key in record.summary
+    """The report's opening."""
+    from lensframe.results.plots.figures import map_figure, rendered
+
+    picture = rendered(map_figure(record, dpi=100), "png")
+    return _answer(
+        record, b_mode_test(record), embedded_figure(picture, answer.map_caption(record))
+    )
+
+
+def _answer(record: Record, null: NullTest | None, picture: str = "") -> Html:
+    rows = (
+        tag("tr", tag("th", what), tag("td", value), tag("td", note))
+        for what, value, note in answer.answers(record)
+    )
+    assumed = tag("ul", *(tag("li", text) for text in answer.assumptions(record)))
+    return tag(
+        "div",
+        tag("p", " ".join(answer.sentences(record, null)), css_class="lead"),
+        warning_list(record.warnings),
+        tag(
+            "div",
+            picture,
+            tag("div", tag("table", *rows, css_class="answers"), tag("h3", "Assumed"), assumed),
+            css_class="opening",
+        ),
+    )
+
+
+def _profile(record: Record, rings: PaperTable | None) -> Html:
+    x, y = record.summary.get("profile_center") or main_center(record)
+    profile = record.tables.get("profile") or radial_profile(record, x, y)
+    where = findings.place(findings.on_sky(record, {"x": x, "y": y}))
+    bands = " Bands and bars are ±1σ." if "kappa_error" in profile else ""
+    return section(
+        "Profile",
+        tag("p", f"In rings around {where}.{bands}"),
+        _charts(diagnostics.profile_panels(record, profile)),
+        folded("The rings as a table", _table(rings)),
+    )
+
+
+def _halos(record: Record, tables: Mapping[str, PaperTable]) -> Html:
+    return section(
+        "Halos and parameters",
+        _table(tables.get("halos")),
+        _charts(diagnostics.joint_panels(record)),
+        folded("Every fitted number", _table(tables.get("parameters"))),
+    )
+
+
+def _images(record: Record, images: PaperTable | None) -> Html:
+    summary, panel = record.summary, diagnostics.image_panel(record)
+    if panel is None:
+        return Html()
+    text = ""
+    if "images_missed" in summary:
+        text = (
+            f"The model misses {summary['images_missed']} of the observed images, and predicts "
+            f"{summary['images_extra']} more, which may be too faint to see or hidden by a galaxy. "
+            "Images that a fit has seen flatter it: --leave-one-out measures how well it predicts."
+        )
+    extra = record.tables.get("extra_images", {})
+    rest = table([key.replace("_", " ") for key in extra], zip(*extra.values(), strict=True))
+    return section(
+        "Multiple images",
+        tag("p", text),
+        tag("div", tag("div", _chart(panel)), css_class="large"),
+        folded("The observed images", _table(images)),
+        folded("Predicted images that are not observed", rest),
+    )
+
+
+def _significance(record: Record, peaks: PaperTable | None) -> Html:
+    return section(
+        "Peaks and errors",
+        _table(peaks),
+        "" if record.significance is None else tag("p", _WHY_NOT_KAPPA_OVER_SIGMA),
+        _charts(diagnostics.error_panels(record)),
+    )
+
+
+def _null_test(record: Record, null: NullTest | None) -> Html:
+    text = (
+        "Lensing makes no B mode: turning what the model leaves of each ellipticity by 45° should "
+        "give a map of noise."
+    )
+    if null:
+        text += (
+            f" In {null.apertures} apertures that tile the field it has χ² = {null.chi2:.1f}, and "
+            f"the chance that noise gives more is {answer.p_value(null)}."
+        )
+    if null and null.p_value < SUSPECT:
+        text += " Check the signs of the ellipticities and the correction for the PSF."
+    charts = _charts(diagnostics.mode_panels(record))
+    return section("Null test", tag("p", text), charts) if null or charts else Html()
+
+
+def _fit(record: Record) -> Html:
+    rows = [
+        (name, term.get("count"), term.get("goodness_of_fit"), _rest(term))
+        for name, term in (record.summary.get("terms") or {}).items()
     ]
-    picture = embedded_figure(map_figure(record, dpi=80), _map_caption(record))
-    return tag("div", picture, _facts(record, keys), _warnings(record))
-
-
-def _warnings(record: Record) -> Html:
-    return warning_list(caveats(record) + record.warnings)
-
-
-def _map_caption(record: Record) -> str:
-    bridged = ((record.maps.piece >= 0) & ~record.maps.observed).any()
-    hatching = " Hatched areas have no data and are bridged." if bridged else ""
-    return f"The convergence κ for {source_plane(record)}.{hatching}"
-
-
-def _facts(record: Record, keys: Sequence[str]) -> Html:
-    return table((), [(key.replace("_", " "), record.summary[key]) for key in keys])
-
-
-def _figures(panels: Sequence[diagnostics.Panel], caption: str) -> Html:
-    rows = (diagnostics.panel_row(panels[first : first + 3]) for first in range(0, len(panels), 3))
-    return joined(*(embedded_figure(row, caption) for row in rows if row))
-
-
-def _columns(record: Record, name: str) -> Html:
-    columns = record.tables.get(name, {})
-    return table([key.replace("_", " ") for key in columns], zip(*columns.values(), strict=True))
-
-
-def _apertures(entries: Sequence[Any]) -> Html:
-    def with_error(entry: Any, key: str) -> str:
-        error = entry[f"{key}_error"]
-        return in_words(entry[key]) + (
-            "" if error is None or not entry["covered"] else f" ± {error:.2g}"
-        )
-
-    rows = (
-        (
-            entry["aperture"],
-            entry["radius_arcsec"],
-            with_error(entry, "mass"),
-            with_error(entry, "mean_kappa"),
-            f"{entry['covered']:.1%}",
-        )
-        for entry in entries
+    panels = (*diagnostics.residual_panels(record), *diagnostics.fit_panels(record))
+    return section(
+        "The fit",
+        table(("term", "data", "goodness of fit", "more"), rows),
+        tag("p", "The goodness of fit is χ² per datum, and about 1 for a good fit.")
+        if rows
+        else "",
+        _charts(panels),
     )
-    return table(("aperture", "radius (″)", "mass (M☉)", "mean κ", "inside the field"), rows)
 
 
-def _peaks(record: Record) -> Html:
-    rows = (
-        (
-            *(None if angle is None else f"{angle:.5f}" for angle in (peak.ra, peak.dec)),
-            *(round(peak.x, 1), round(peak.y, 1), peak.kappa, peak.significance, peak.bridged),
-        )
-        for peak in find_peaks(record)[:MOST_PEAKS]
+def _data(record: Record) -> Html:
+    summary = record.summary
+    read = [
+        (file, role, *(found.get(key, "") for key in ("column", "unit", "convention")))
+        for file, roles in (summary.get("columns") or {}).items()
+        for role, found in roles.items()
+    ]
+    dropped = [
+        (name, count, why)
+        for name, term in (summary.get("terms") or {}).items()
+        for why, count in (term.get("dropped") or {}).items()
+    ]
+    return section(
+        "What was read",
+        table(("table", "role", "column", "unit", "convention"), read),
+        table(("term", "rows dropped", "why"), dropped),
     )
-    return table(("RA (°)", "Dec (°)", "x (″)", "y (″)", "κ", "S/N", "bridged"), rows)
+
+
+def _other_facts(record: Record) -> Html:
+    facts = {key: value for key, value in record.summary.items() if key not in _SHOWN_ELSEWHERE}
+    rows = [(key.replace("_", " "), value) for key, value in facts.items() if value is not None]
+    return folded("More about the run, from summary.json", table((), rows))
+
+
+def _rest(term: Mapping[str, Any]) -> Any:
+    return {k: v for k, v in term.items() if k not in ("count", "goodness_of_fit", "dropped")} or ""
+
+
+def _charts(panels: Iterable[diagnostics.Panel]) -> Html:
+    charts = joined(*map(_chart, panels))
+    return tag("div", charts, css_class="charts") if charts else Html()
+
+
+def _chart(panel: diagnostics.Panel) -> Html:
+    caption = tag("figcaption", tag("b", f"{panel.title}."), panel.remark)
+    return tag("figure", Html(panel.chart.svg(panel.title)), caption)
+
+
+def _table(found: PaperTable | None) -> Html:
+    if found is None:
+        return Html()
+    header = [f"{c.label} ({c.printed_unit})" if c.unit else c.label for c in found.columns]
+    rows = [[_cell(row, column) for column in found.columns] for row in found.rows]
+    return joined(tag("p", found.caption, css_class="caption"), table(header, rows, numbers=True))
+
+
+def _cell(row: findings.Entry, column: Column) -> Any:
+    value = row.get(column.key)
+    if not isinstance(value, float) or not math.isfinite(value):
+        return value
+    if column.is_fixed(row):
+        return f"{value:.{column.decimals}f}".replace("-", "−")
+    found = findings.estimate(row, column.key)
+    return found and found.text(power=column.power or None)

@@ -1,0 +1,92 @@
+"""The few lines about a finished fit that a user wants at once."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from lensframe.results import answer, findings
+from lensframe.results.findings import Entry
+from lensframe.results.record import Record
+
+_MOST_PEAKS = 3
+
+
+def describe(record: Record) -> Iterator[str]:
+    """What was read and fitted, then what was found."""
+    summary = record.summary
+    yield from _inputs(summary)
+    yield f"κ refers to {summary['kappa_refers_to']}. {summary['normalisation']['description']}"
+    for peak in findings.marked_peaks(record)[:_MOST_PEAKS]:
+        strength = "" if peak["significance"] is None else f", S/N {peak['significance']:.1f}"
+        yield f"Peak at {_place(peak)}: κ {peak['kappa']:.2f}{strength}{_place_error(peak)}"
+    if record.significance is not None and not findings.marked_peaks(record):
+        yield "No peak is significant."
+    for number, halo in enumerate(findings.halos(record), 1):
+        sizes = [" ".join(answer.halo_size(record, halo))]
+        if concentration := findings.estimate(halo, "concentration"):
+            sizes.append(f"concentration {concentration.text()}")
+        yield f"Halo H{number} at {_place(halo)}: {', '.join(sizes)}{_place_error(halo)}"
+    for entry in findings.masses(record):
+        yield from _mass(record, entry) if entry["covered"] else ()
+    for what, value, note in answer.other_answers(record):
+        yield f"{what}: {value} {note}".strip()
+    yield from _images(summary)
+
+
+def _inputs(summary: Mapping[str, Any]) -> Iterator[str]:
+    for table, roles in (summary.get("columns") or {}).items():
+        yield f"Read {table}: {', '.join(_role(*item) for item in roles.items())}."
+    grid, state = summary["grid"], "Converged" if summary["converged"] else "NOT CONVERGED"
+    yield (
+        f"{state}: {summary['regularizer']} at weight {summary['weight']:.3g} "
+        f"({summary['weight_method']}), on {grid['columns']} × {grid['rows']} points."
+    )
+    for name, term in summary["terms"].items():
+        dropped = "".join(f"; {n} dropped: {why}" for why, n in term["dropped"].items())
+        goodness = term["goodness_of_fit"]
+        yield f"  {name}: {term['count']} data, goodness of fit {goodness:.2f}{dropped}"
+    if mask := summary["mask"]:
+        yield (
+            f"The mask removes {mask['galaxies_removed']} galaxies and "
+            f"{mask['area_removed_arcmin2']:.3g} arcmin² ({mask['fraction_removed']:.0%} of all)."
+        )
+
+
+def _role(role: str, found: Mapping[str, str]) -> str:
+    details = "; ".join(filter(None, (found.get("unit"), found.get("convention"))))
+    return f"{role} ← {found['column']}" + (f" ({details})" if details else "")
+
+
+def _place(entry: Entry) -> str:
+    if entry.get("ra") is None:
+        return f"x {entry['x']:.1f}″, y {entry['y']:.1f}″"
+    return f"RA {entry['ra']:.5f}, Dec {entry['dec']:+.5f}"
+
+
+def _place_error(entry: Entry) -> str:
+    return f", position {error}" if (error := findings.place_error(entry)) else ""
+
+
+def _mass(record: Record, entry: Entry) -> Iterator[str]:
+    if "aperture" not in entry:
+        yield from (f"{a.what}: {a.value}, {a.note}" for a in answer.mass_answers(record, entry))
+        return
+    key, unit = ("mean_kappa", "mean κ") if entry["mass"] is None else ("mass", "M☉")
+    values = []
+    for name, sheet in ((key, ""), (f"modelled_{key}", " on the modelled sheet")):
+        if found := findings.estimate(entry, name):
+            spread = "" if found.error is None else f" ± {found.error:.2g}"
+            values.append(f"{found.value:.3g}{spread} {unit}{sheet}")
+    yield f"Aperture {entry['aperture']}: {'; '.join(values)}"
+
+
+def _images(summary: Mapping[str, Any]) -> Iterator[str]:
+    if summary.get("image_rms_arcsec") is not None:
+        yield (
+            f"Image rms {summary['image_rms_arcsec']:.2f}″; {summary['images_missed']} observed "
+            f"images missed, {summary['images_extra']} more predicted."
+        )
+    if summary.get("leave_one_out_rms_arcsec") is not None:
+        yield (
+            f"Leave-one-system-out rms {summary['leave_one_out_rms_arcsec']:.2f}″, with "
+            f"{summary['leave_one_out_missed']} images missed."
+        )

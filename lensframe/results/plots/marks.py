@@ -1,0 +1,80 @@
+"""What is drawn over a map: peaks, halos, critical curves, images, a scale bar, and their key."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+
+from lensframe.lens.critical import critical_curves
+from lensframe.results.findings import marked_halos, marked_peaks, sources
+from lensframe.results.notation import round_step
+from lensframe.results.plots.drawing import draw_lines, projections
+from lensframe.results.record import Record, efficiency_at
+
+Key: TypeAlias = dict[str, Artist]
+"""The entries of a legend."""
+CRITICAL, IMAGE, HALO = "#35e0ff", "#7dff6b", "#4dffc3"
+
+
+def outlined(width: float) -> dict[str, Any]:
+    """A dark edge, since a mark may lie on the brightest colour or outside the field."""
+    return {"path_effects": [withStroke(linewidth=width, foreground="black")]}
+
+
+def mark_peaks(ax: Axes, record: Record) -> Key:
+    """The peaks and halos that the report lists, by their numbers there."""
+    key: Key = {}
+    for label, entries, prefix, marker, color, side in (
+        ("peak", marked_peaks(record), "", "+", "white", 1),
+        ("halo", marked_halos(record), "H", "x", HALO, -1),
+    ):
+        if not entries:
+            continue
+        x, y = projections(ax, record.frame)[0](*np.array([(e["x"], e["y"]) for e in entries]).T)
+        style: dict[str, Any] = {"color": color, "ms": 5.5 + side, "mew": 1.0, **outlined(2.0)}
+        (key[label],) = ax.plot(x, y, marker, scalex=False, scaley=False, **style)
+        style = {"color": color, "size": 9.5, "textcoords": "offset points", **outlined(1.8)}
+        style |= {"ha": "left", "va": "bottom"} if side > 0 else {"ha": "right", "va": "top"}
+        for number, place in enumerate(zip(x, y, strict=True), 1):
+            ax.annotate(f"{prefix}{number}", place, (3 * side, 3 * side), **style)
+    return key
+
+
+def mark_critical_curves(ax: Axes, record: Record, z: float | None) -> Key:
+    """For sources at z."""
+    curves = (curve.points for curve in critical_curves(record.maps, efficiency_at(record, z)))
+    line = draw_lines(ax, record.frame, curves, color=CRITICAL, linewidth=0.7)
+    label = sources(record, z).removeprefix("sources at ").removeprefix("sources with ")
+    return (
+        {f"critical curve, {label}" if record.distances else "critical curve": line} if line else {}
+    )
+
+
+def mark_images(ax: Axes, record: Record) -> Key:
+    """The observed multiple images."""
+    images = record.tables.get("images", {})
+    if not len(images.get("x", ())):
+        return {}
+    x, y = projections(ax, record.frame)[0](images["x"], images["y"])
+    size = 4.5 if len(x) < 80 else 3.0
+    style: dict[str, Any] = {"color": IMAGE, "fillstyle": "none", "ms": size, "mew": 0.6}
+    return {"multiple image": ax.plot(x, y, "o", scalex=False, scaley=False, **style)[0]}
+
+
+def scale_bar(ax: Axes, record: Record) -> None:
+    """In kpc where the lens has a redshift, else as an angle. The axes must be in arcsec."""
+    across = float(np.ptp(ax.get_xlim()))
+    if record.distances:
+        across *= record.distances.kpc_per_arcsec
+        length = round_step(across / 9)
+        label = f"{length / 1000:g} Mpc" if length >= 1000 else f"{length:g} kpc"
+    else:
+        unit, sign = (60, "′") if across > 270 else (1, "″")
+        length = unit * max(round_step(across / 9 / unit), unit > 1)
+        label = f"{length / unit:g}{sign}"
+    ends = np.array([0.06, 0.06 + length / across])
+    style: dict[str, Any] = {"color": "white", "transform": ax.transAxes}
+    ax.plot(ends, [0.05, 0.05], lw=1.8, scalex=False, scaley=False, **style, **outlined(3))
+    ax.text(ends[0], 0.068, label, size=9.5, va="bottom", **style, **outlined(1.8))
