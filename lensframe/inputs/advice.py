@@ -18,24 +18,28 @@ _OPTIONS = {
     for name in CatalogOptions.model_fields
     if name != "file"
 }
-# A value is a quoted phrase, a word with a digit or a mark in it, a placeholder or a keyword.
-_VALUE = (
-    r'"[^"]*"|[^\s\d=:,]*(?:\d|[=:,](?=\S))\S*?(?=[.,;]?(?:\s|$))'
-    r"|(?:[A-Z]+|deg|hour|rad|epsilon|chi|distortion|lenstool)\b"
-)
-_FLAG = re.compile(rf"(?<!\S)--({'|'.join(_OPTIONS)})(?![\w-])(?: ({_VALUE}))?")
+# What follows a flag is its value, unless the sentence goes on.
+_VALUE = r'"[^"]*"|(?!--|(?:and|or|overrides|too?|on|is|if|for|with|in)\b)\S+?(?=[.,;]?(?:\s|$))'
+_FLAG = re.compile(rf"(?<!\S)--({'|'.join(_OPTIONS)})(?![\w-])")
+_FLAG_AND_VALUE = re.compile(rf"{_FLAG.pattern}(?: ({_VALUE}))?")
+_ASSIGNMENT = re.compile(rf"--set ({'|'.join(_OPTIONS.values())})=")
 
 
 def respell(message: str, key: str) -> str:
     """The message for the table whose options stand under this config key, such as `images`."""
+    if key == MAIN_TABLE:
+        return message
 
-    def assignment(match: re.Match[str]) -> str:
+    def switch(match: re.Match[str]) -> str:
         option = _OPTIONS[match[1]]
-        if CatalogOptions.model_fields[option].annotation is bool:
-            return f"--set {key}.{option}=true" + (f" {match[2]}" if match[2] else "")
-        return f"--set {key}.{option}={match[2] or '…'}"
+        is_switch = CatalogOptions.model_fields[option].annotation is bool
+        return f"--set {key}.{option}=true" if is_switch else match[0]
 
-    return message if key == MAIN_TABLE else _FLAG.sub(assignment, message)
+    message = _ASSIGNMENT.sub(lambda match: f"--set {key}.{match[1]}=", message)
+    return _FLAG_AND_VALUE.sub(
+        lambda match: f"--set {key}.{_OPTIONS[match[1]]}={match[2] or '…'}",
+        _FLAG.sub(switch, message),
+    )
 
 
 @contextmanager

@@ -100,7 +100,7 @@ class CatalogOptions(Options):
     z_grid: Annotated[tuple[float, ...] | None, BeforeValidator(comma_list)] = None
     """The redshifts of the role pz: FIRST,LAST of an even grid, every point, or the bins' edges."""
     quantile_levels: Annotated[tuple[float, ...] | None, BeforeValidator(comma_list)] = None
-    """The probabilities of the role z_quantiles, like 0.16,0.5,0.84. Default: evenly spaced."""
+    """The probabilities of the role z_quantiles: all, like 0.16,0.5,0.84, or FIRST,LAST if even."""
 
     @field_validator("columns", mode="before")
     @classmethod

@@ -1,24 +1,15 @@
 """The one place where bytes become text."""
 
-import bz2
 import codecs
-import gzip
 import lzma
 import re
 import zlib
-from collections.abc import Callable
-from io import BufferedIOBase
 from pathlib import Path
-from typing import BinaryIO
 
 from lensframe.errors import InputError
-from lensframe.inputs.limits import require_memory
+from lensframe.files import existing_file
+from lensframe.inputs.limits import COMPRESSIONS, require_room
 
-_COMPRESSIONS: dict[bytes, Callable[[BinaryIO], BufferedIOBase]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -32,18 +23,12 @@ _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 def read_bytes(path: Path | str, count: int = -1) -> bytes:
     """The file's content, or its first `count` bytes, decompressed."""
-    path = Path(path).expanduser()
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file.")
-    if not path.exists():
-        raise InputError(f"{path} does not exist. Check the name, and the folder that you are in.")
-    if not path.is_file():
-        raise InputError(f"{path} is a pipe or a device. Save the data to a file first.")
+    path = existing_file(path)
     try:
         with path.open("rb") as file:
             start = file.read(8)
             file.seek(0)
-            for mark, unpack in _COMPRESSIONS.items():
+            for mark, unpack in COMPRESSIONS.items():
                 if start.startswith(mark):
                     with unpack(file) as unpacked:
                         return unpacked.read(count)
@@ -58,8 +43,7 @@ def read_text(path: Path | str) -> str:
     """A text file in any usual encoding, with plain newlines and no byte-order mark."""
     if read_bytes(path, 4).startswith(_SPREADSHEET_MARKS):
         raise InputError(f"{path} is a spreadsheet or a zip archive. Save it as CSV, or unpack it.")
-    size = Path(path).expanduser().stat().st_size
-    require_memory(6 * size, f"Reading {path} as text", "Save it as FITS, or with fewer columns.")
+    require_room(path, 6, "Save it as FITS, or with fewer columns.")
     try:
         text = _decode(read_bytes(path)).rstrip("\x1a")  # DOS ends files with Ctrl-Z
     except UnicodeDecodeError:

@@ -63,11 +63,11 @@ def read_images(
 
     `optional` names further numeric roles, which are NaN where blank. Delays are in days.
     """
-    raw = _with_names(read_table(source, options, ragged=True), options)
-    _check_short_rows(_roles(raw, options))
-    everything = group_images(_roles(raw, options), np.ones(len(raw), bool))
-    raw = _with_redshifts_repeated(_roles(raw, options), everything.system)
-    reading = Reading(_roles(raw, options), options, strict=True)
+    raw = with_image_names(read_table(source, options, ragged=True), options)
+    _check_short_rows(image_roles(raw, options))
+    everything = group_images(image_roles(raw, options), np.ones(len(raw), bool))
+    raw = _with_redshifts_repeated(image_roles(raw, options), everything.system)
+    reading = Reading(image_roles(raw, options), options, strict=True)
     roles, sieve = reading.roles, reading.sieve
     positions = Positions.read(reading)
     sieve.cut(options, roles)
@@ -96,12 +96,12 @@ def read_images(
     return reading.catalog(x, y, frame, rows, values, positions.xy_unit)
 
 
-def _roles(raw: RawTable, options: CatalogOptions) -> Roles:
+def image_roles(raw: RawTable, options: CatalogOptions) -> Roles:
     """A spectroscopic redshift outranks a photometric one, which is too rough for an image."""
     return Roles(raw, options.columns, _NAMES, _PHOTOMETRIC)
 
 
-def _with_names(raw: RawTable, options: CatalogOptions) -> RawTable:
+def with_image_names(raw: RawTable, options: CatalogOptions) -> RawTable:
     """Without a header: Lenstool's layout, `id x y [z]` or `x y [z]`."""
     if has_real_header(raw, options.columns) or {"x", "ra"} & set(options.columns):
         return raw

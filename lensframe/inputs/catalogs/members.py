@@ -49,7 +49,7 @@ def read_members(
     radians from +x towards +y on the plane; `e1` and `e2` hold the same shape as ε. A member
     without a usable shape is round.
     """
-    raw = _with_names(read_table(source, options), options)
+    raw = with_member_names(read_table(source, options), options)
     reading = Reading(Roles(raw, options.columns, _NAMES), options)
     positions = Positions.read(reading)
     reading.sieve.cut(options, reading.roles)
@@ -69,7 +69,7 @@ def read_members(
     return reading.catalog(placed.x, placed.y, placed.frame, rows, values, positions.xy_unit)
 
 
-def _with_names(raw: RawTable, options: CatalogOptions) -> RawTable:
+def with_member_names(raw: RawTable, options: CatalogOptions) -> RawTable:
     """Without a header: Lenstool's layout, `id x y mag` or `x y mag`."""
     if has_real_header(raw, options.columns) or {"x", "ra"} & set(options.columns):
         return raw

@@ -98,11 +98,10 @@ class _Rivals:
         used = self.reading.used.get("weight")
         current = self._values(used) if used else None
         for column, values in self._candidates(_WEIGHT):
-            ratio = (
-                values / np.where(current == 0, np.nan, current) if current is not None else values
-            )
+            ratio = values if current is None else values / np.where(current == 0, np.nan, current)
             ratio = ratio[np.isfinite(ratio)]
-            if np.nanmedian(values) >= 0 and len(ratio) and np.ptp(ratio) > 1e-3 * abs(ratio).max():
+            alike = np.allclose(ratio, 1 if current is None else ratio[:1], rtol=1e-3)
+            if np.nanmedian(values) >= 0 and not alike:
                 state = f"'{used.name}' is used instead" if used else "all rows count alike"
                 self.reading.warn(
                     f"'{column.name}' looks like a weight, but {state}. Choose with --columns "

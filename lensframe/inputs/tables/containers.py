@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from lensframe.errors import InputError
-from lensframe.inputs.limits import require_memory, require_rows
+from lensframe.inputs.limits import require_memory, require_room, require_rows
 from lensframe.inputs.tables.raw import Column, RawTable
 
 _LONGEST_VECTOR = 32
@@ -40,8 +40,14 @@ def reading(name: object, kind: str) -> Iterator[None]:
         raise InputError(f"Cannot read {name} as {kind}: {error}") from error
 
 
-def choose(parts: Mapping[int, str], hdu: int | str | None, name: object, kind: str) -> int:
-    """The number of the part that `hdu` names, or of the only one."""
+def choose(
+    parts: Mapping[int, str],
+    hdu: int | str | None,
+    name: object,
+    kind: str,
+    option: str = "the option hdu",
+) -> int:
+    """The number of the part that `hdu` names, or of the only one. `option` is how to name one."""
     if not parts:
         raise InputError(f"{name} holds no {kind}. Check that it is the right file.")
     wanted = str(hdu).strip("/").lower()
@@ -50,7 +56,7 @@ def choose(parts: Mapping[int, str], hdu: int | str | None, name: object, kind: 
         return matches[0]
     listed = ", ".join(f"{index} ({label or 'unnamed'})" for index, label in parts.items())
     fault = f"more than one {kind}" if matches else f"no {kind} '{hdu}'"
-    raise InputError(f"{name} holds {fault}. Choose with the option hdu: {listed}.")
+    raise InputError(f"{name} holds {fault}. Choose with {option}: {listed}.")
 
 
 def _stacked(cells: Any) -> Any:
@@ -120,6 +126,7 @@ def read_fits(path: Path, hdu: int | str | None) -> RawTable:
     """A binary or ASCII table, skipping LDAC's bookkeeping."""
     from astropy.io import fits
 
+    require_room(path, 2, "Unpack it first.", mapped=True)
     with reading(path, "FITS"), fits.open(path, character_as_bytes=True) as hdus:
         tables = {
             index: part.name
@@ -127,7 +134,7 @@ def read_fits(path: Path, hdu: int | str | None) -> RawTable:
             if isinstance(part, fits.BinTableHDU | fits.TableHDU)
             and (hdu is not None or part.name not in _BOOKKEEPING)
         }
-        table = hdus[choose(tables, hdu, path, "table")]
+        table = hdus[choose(tables, hdu, path, "table", "--hdu")]
         require_rows(table.header["NAXIS2"], path.name)
         columns = []
         # Plain numeric columns stay mapped to the file, so those without a role cost nothing.
@@ -170,7 +177,7 @@ def read_hdf5(path: Path, hdu: int | str | None) -> RawTable:
                 )
             ]
             parts = dict(enumerate(key.strip("/") for key in tables))
-            node = file[tables[choose(parts, hdu, path, "table")]]
+            node = file[tables[choose(parts, hdu, path, "table", "--hdu")]]
             datasets = {"": node} if isinstance(node, h5py.Dataset) else vectors(node)
             require_rows(max(map(len, datasets.values())), path.name)
             needed = sum(dataset.nbytes for dataset in datasets.values())
@@ -241,7 +248,7 @@ def parse_votable(text: str, name: str, hdu: int | str | None) -> RawTable:
     with reading(name, "a VOTable"):
         tables = list(votable.parse(io.BytesIO(content)).iter_tables())
         parts = {index: table.name or "" for index, table in enumerate(tables)}
-        chosen = tables[choose(parts, hdu, name, "table")]
+        chosen = tables[choose(parts, hdu, name, "table", "--hdu")]
         return from_memory(chosen.to_table(use_names_over_ids=True), name)
 
 

@@ -50,7 +50,7 @@ def parse_glafic(text: str, name: str) -> RawTable:
     columns = [
         Column(role, cells, heading=f"glafic's {role}")
         for role, cells in zip(_ROLES, np.array(rows).T, strict=True)
-        if role != "sigma" or cells.any()
+        if (cells.any() and not np.isnan(cells).all()) or role in ("system", "x", "y")
     ]
     doubt = (
         f"{name}: glafic would fit the redshifts of sources {', '.join(uncertain)}, which have an "

@@ -5,6 +5,7 @@ A #REFERENCE line says what x and y are. A header, where there is one, says wher
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -28,6 +29,10 @@ _REFERENCE = re.compile(
 )
 _LAYOUT = ("id", "x", "y", "a", "b", "theta", "z", "mag")
 _ELLIPTICITY_LAYOUT = ("id", "x", "y", "e1", "e2", "z", "vare1", "vare2")
+_PROSE = re.compile(
+    r"(?i)the|of|from|by|for|in|on|at|to|and|with|are|is|et|list|images|positions|systems|sources"
+    r"|members|galaxies|catalog(ue)?|multiple|=|.*[:,;]|.*\d{4}\)?\.?(?<!2000)"
+)
 FEWEST_COLUMNS = 7
 
 
@@ -95,10 +100,13 @@ def has_real_header(raw: RawTable, given: Mapping[str, str]) -> bool:
     if any(name in raw.names for name in given.values()):
         return True
     stems = [column.stem for column in raw.columns]
-    known = sum(map(is_common_name, stems))
-    roles = Roles(raw, {})
-    has_positions = any(roles.find(p) and roles.find(q) for p, q in (("ra", "dec"), ("x", "y")))
-    return not any(map(is_number, stems)) and (has_positions or 2 * known >= len(stems))
+    mostly_known = 2 * sum(map(is_common_name, stems)) >= len(stems)
+    prose = sum(bool(_PROSE.fullmatch(name)) for name in raw.names)
+    if any(map(is_number, stems)) or prose > mostly_known:
+        return False
+    with suppress(InputError):
+        return bool(Roles(raw, {}).positions())
+    return mostly_known or len(stems) < FEWEST_COLUMNS
 
 
 def _name_by_place(raw: RawTable) -> RawTable:

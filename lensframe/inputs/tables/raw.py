@@ -212,8 +212,8 @@ class RawTable:
             except ValueError as error:
                 fault = (
                     "is ambiguous: its mark may be a decimal mark or may group thousands. Write "
-                    "all numbers with one decimal mark and no grouping; the option decimal "
-                    "names the mark"
+                    "all numbers with one decimal mark and no grouping; --set decimal=, or "
+                    "--set decimal=. names the mark"
                     if isinstance(error, AmbiguousNumberError)
                     else "is not a number. Correct it, or write nan for a missing value"
                 )

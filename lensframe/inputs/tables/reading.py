@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lensframe.errors import InputError
+from lensframe.files import expanded
 from lensframe.inputs.options import CatalogOptions
 from lensframe.inputs.tables import containers, image_lists
 from lensframe.inputs.tables.delimited import parse_table
@@ -45,7 +46,7 @@ def read_table(
         return source
     if not isinstance(source, str | os.PathLike):
         return with_joined_positions(containers.from_memory(source), options.columns)
-    path = Path(source).expanduser()
+    path = expanded(source)
     start = read_bytes(path, 16)
     for mark, read in containers.BINARY_READERS.items():
         if start.startswith(mark):

@@ -162,11 +162,15 @@ class Roles:
             return InputError(
                 f"{self.raw.name} has no header that names its {len(self.raw.columns)} columns, "
                 f"so none is known to hold {what}. Add one, or count from 1 with --columns "
-                f'{example}. For Lenstool\'s layout, set format = "lenstool".'
+                f"{example}. For Lenstool's layout, pass --set format=lenstool."
             )
         example = ",".join(f"{role}=NAME" for role in roles)
         if roles == ("e1", "e2") and len(pairs := self.shape_pairs()) == 1:
             example = f"e1={pairs[0][0].name},e2={pairs[0][1].name}"
+        elif roles == ("e1", "e2") and {"A_IMAGE", "B_IMAGE"} <= set(self.raw.names):
+            example += (
+                ", or SExtractor's ellipses with --columns a=A_IMAGE,b=B_IMAGE,theta=THETA_IMAGE"
+            )
         return InputError(
             f"{self.raw.name} has no column for {what}. Name it with --columns {example}. "
             + suggest(roles[0], self.raw.names, most=80)

@@ -37,7 +37,8 @@ def with_joined_positions(raw: RawTable, given: Mapping[str, str]) -> RawTable:
         if named or given:
             others = [c.renamed(f"{c.name}_part") if c in parts else c for c in raw.columns]
             return replace(raw, columns=(*others, *joined), header_is_comment=False)
-        columns = (*raw.columns[:start], *joined, *raw.columns[start + len(parts) :])
+        kept = [replace(c, heading=f"column {n}") for n, c in enumerate(raw.columns, 1)]
+        columns = (*kept[:start], *joined, *kept[start + len(parts) :])
         lengths = None if raw.row_lengths is None else raw.row_lengths - (len(parts) - 2)
         return replace(raw, columns=columns, has_header=False, row_lengths=lengths)
     return raw
@@ -54,11 +55,19 @@ def _has_other_positions(raw: RawTable, parts: Sequence[Column]) -> bool:
     return False
 
 
+def _starts_whole(raw: RawTable, column: Column) -> bool:
+    """A look at the first rows, which spares ordinary tables the reading of a whole column."""
+    start = raw.try_numbers(Column(column.name, column.cells[:20]))
+    return start is not None and not np.any(np.nan_to_num(start) % 1)
+
+
 def _join(raw: RawTable, parts: Sequence[Column]) -> tuple[Column, Column] | None:
     """None unless every value fits its part, and the positions make one field."""
     signs = parts[3] if len(parts) == 7 else None
     values: list[Floats] = []
     for column, limit in zip((part for part in parts if part is not signs), _LIMITS, strict=False):
+        if not values and not _starts_whole(raw, column):
+            return None
         numbers = raw.try_numbers(column)
         if numbers is None or not len(known := numbers[~np.isnan(numbers)]):
             return None
