@@ -12,8 +12,9 @@ from lensframe.contracts.parameter import Parameter, Values, flattened, shape_of
 from lensframe.lens.profiles import Clumps
 from lensframe.lens.quantities import QUANTITIES
 from lensframe.run.config.composition import Composition
-from lensframe.run.loading.context import Context
-from lensframe.run.loading.ledger import Ledger
+from lensframe.run.loading.context import RunContext
+from lensframe.run.loading.inputs import Inputs
+from lensframe.run.loading.loaded import Loaded
 from lensframe.testing.common import check_pickling, check_purity
 from lensframe.testing.findings import Findings, require, require_array
 
@@ -30,9 +31,9 @@ def check_component(given: MassComponent, settings: Mapping[str, Any], findings:
     """Try a component at its start and away from it, on points around its centre."""
     own = dict(settings)
     plugins = own.pop("plugins", ())
-    ledger, component = Ledger(Composition.of(own, plugins).config), given.replace()
+    inputs, component = Inputs(Composition.of(own, plugins).config), given.replace()
     if not (
-        findings.run("setup", component.setup, Context(ledger, component.name))
+        findings.run("setup", component.setup, RunContext(inputs, Loaded(), component))
         and findings.run("declarations", _check_declarations, component)
     ):
         return

@@ -51,6 +51,7 @@ def study(
     cases: Mapping[str, Case] = CASES,
     regularizers: Sequence[str] = REGULARIZERS,
 ) -> Findings:
+    """A row for each lens and method."""
     rows = []
     for name, case in cases.items():
         found: dict[str, list[_Figures]] = {regularizer: [] for regularizer in regularizers}

@@ -42,6 +42,7 @@ _DESCRIPTION = (
 
 
 def study(ensemble: Ensemble, cases: Mapping[str, Case] = CASES) -> Findings:
+    """A row for each case and quantity."""
     rows = []
     for name, case in cases.items():
         most = max(2, round(case.share * len(ensemble.seeds)))

@@ -53,6 +53,7 @@ class _Measured(NamedTuple):
 
 
 def study(ensemble: Ensemble, cases: Mapping[str, Case] = CASES) -> Findings:
+    """A row for each way of fixing the sheet, and for each weight that it tries."""
     rows = []
     for name, case in cases.items():
         found = ensemble.run(name, partial(_member, case, "cv"))

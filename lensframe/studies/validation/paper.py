@@ -43,6 +43,7 @@ _DESCRIPTION = (
 
 
 def study(ensemble: Ensemble) -> Findings:
+    """The table and figures 2 to 7 of Seitz, Schneider & Bartelmann (1998)."""
     found = ensemble.run("the paper's set-up", paper_fits.realisation)
     if len(found) < 2:
         return Findings(_TITLE, "Fewer than two realisations could be fitted.", _HEADER, [])

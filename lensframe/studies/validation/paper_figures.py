@@ -46,6 +46,7 @@ def ring_figure(stack: Profiles) -> Figure:
 
 
 def power_figure(power: Mapping[str, Floats]) -> Figure:
+    """The power spectrum of each method's error in ln(1 − κ)."""
     figure = Figure((7.5, 5.5), _DPI, layout="constrained")
     ax = figure.subplots()
     for name, values in power.items():
@@ -59,6 +60,7 @@ def power_figure(power: Mapping[str, Floats]) -> Figure:
 
 
 def mass_figure(masses: Mapping[str, Floats]) -> Figure:
+    """Each estimate of the total mass against that from the true shape."""
     figure = Figure((6.5, 6), _DPI, layout="constrained")
     ax, reference = figure.subplots(), masses["true shape"]
 

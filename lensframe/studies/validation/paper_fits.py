@@ -55,6 +55,7 @@ class Realisation(NamedTuple):
 
 
 def realisation(seed: int) -> Realisation:
+    """Fit one mock in each of the paper's ways."""
     mock = simulate(MockOptions(seed=seed))
     alone, sized = fitted(mock, **_SHEAR_ALONE), fitted(mock, **_WITH_SIZES)
     grid, rescaled = alone.maps, Reconstruction(mock.table, terms=_SIZE).rescale(alone)

@@ -16,10 +16,12 @@ Profiles = dict[str, Floats]
 
 
 def true_profiles(mock: Mock) -> Profiles:
+    """The goodness of fit of the true lens, by radius."""
     return _goodness(mock, mock.truth(mock.x, mock.y), mock.lens.gamma(mock.x, mock.y))
 
 
 def fitted_profiles(mock: Mock, maps: Maps) -> Profiles:
+    """The goodness of fit of a map, and its mass over the truth, by radius."""
     axis = HALF_SIDE * ((2 * np.arange(_POINTS_A_SIDE) + 1) / _POINTS_A_SIDE - 1)
     x, y = (values.ravel() for values in np.meshgrid(axis, axis))
     kappa, gamma1, gamma2 = (maps.at(q, mock.x, mock.y) for q in ("kappa", "gamma1", "gamma2"))
