@@ -3,7 +3,7 @@
 import numpy as np
 
 from lensframe.fit.newton.preconditioner import Factor
-from lensframe.fit.newton.solver import Fit
+from lensframe.fit.newton.solver import Fit, Solver
 from lensframe.fit.objective.linearisation import Linearisation
 from lensframe.fit.objective.link import Link
 from lensframe.fit.objective.occam import OccamFactor
@@ -15,7 +15,7 @@ from lensframe.lens.quantities import CURVATURES
 _DRAWS = 32
 
 
-def with_occam_factors(fit: Fit) -> Problem:
+def with_occam_factors(fit: Fit, solver: Solver) -> Problem:
     """The fit's problem, with the leverages at its lens.
 
     A site's leverage is the mean of δᵀCδ over draws δ of the field from its posterior. The draws
@@ -26,7 +26,7 @@ def with_occam_factors(fit: Fit) -> Problem:
         return problem
     state = State(problem, fit.unknowns)
     linear = Linearisation(state)
-    draws = Factor(linear).draw(_DRAWS, np.random.default_rng(0), components=False)
+    draws = solver.refactor(linear).draw(_DRAWS, np.random.default_rng(0), components=False)
     links = list(problem.links)
     for index, (link, term) in enumerate(zip(problem.links, linear.terms, strict=True)):
         if not _amplifies(link):

@@ -72,7 +72,7 @@ class Model:
 
     def minimised(self, solver: Solver, slack: float = 1.0) -> Self:
         """Fitted, to `slack` times the solver's tolerance."""
-        problem = with_occam_factors(self.fit)
+        problem = with_occam_factors(self.fit, solver)
         return replace(self, fit=solver.minimise(problem, self.fit.unknowns, slack))
 
     def posed(self, problem: Problem) -> Self:
@@ -110,7 +110,9 @@ class Model:
         old = self.problem
         terms = [link.term for link in old.links]
         problem = _posed(geometry, terms, old.regularizer, old.sheets.pivot, items)
-        return problem.replace(weight=old.weight)
+        pairs = zip(problem.links, old.links, strict=True)
+        links = tuple(link.with_weights(before.weights) for link, before in pairs)
+        return problem.replace(weight=old.weight, links=links)
 
     def _started(self, problem: Problem, unknowns: Floats) -> Self:
         fit = Fit(problem, problem.with_best_parameters(unknowns), False)

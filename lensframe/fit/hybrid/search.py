@@ -74,8 +74,11 @@ class HaloSearch:
         radius = np.sqrt(_searched_area(model)) / 10
         for number, trial in enumerate(trials, len(model.halos) + 1):
             items.append(placed(self.halo, trial.place.real, trial.place.imag, halo_name(number)))
+            amplitude = float(np.clip(trial.amplitude, *_AMPLITUDES))
+            if near_exact_links(model.problem) and model.halos:
+                amplitude = _AMPLITUDES[0]
             values.append(
-                starting_values(items[-1], np.clip(trial.amplitude, *_AMPLITUDES), radius)
+                starting_values(items[-1], amplitude, radius)
             )
         self.solver.forget()
         if not model.halos:  # the field's amplitude has stood in for the whole cluster

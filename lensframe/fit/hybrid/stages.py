@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from lensframe.arrays import Booleans
 from lensframe.contracts.component import MassComponent
 from lensframe.contracts.geometry import Geometry
 from lensframe.contracts.parameter import unpacked
@@ -20,12 +21,13 @@ from lensframe.fit.newton.solver import LOOSE, Solver
 from lensframe.fit.objective.linearisation import Linearisation
 from lensframe.fit.objective.problem import State
 from lensframe.fit.strategy.gauge import in_physical_gauge
-from lensframe.fit.strategy.near_exact import near_exact_links
+from lensframe.fit.strategy.near_exact import is_near_exact, near_exact_links
 from lensframe.fit.strategy.stages import Solution
 
 _MOST_TIGHTENINGS = 60
 _UNFELT = 0.01
 """Data that could narrow a parameter's prior variance by less than this share do not feel it."""
+_TEMPERING = 0.25
 _ROUGH = 10 * LOOSE
 
 
@@ -91,20 +93,59 @@ def solve(
     )
 
 
-def drop_unfelt(model: Model, task: Task) -> Model:
+def vary_felt(model: Model, task: Task) -> Model:
     """Leave to their priors the entries of array parameters that the data cannot feel.
 
     Among hundreds of member galaxies behind noisy shapes, that is nearly all.
     """
-    problem, parts = model.problem, model.problem.components
-    sizes = [np.size(v) for p in parts.values(model.fit.unknowns) for v in p.values()]
-    if max(sizes, default=1) == 1:
+    single = _single_numbers(model)
+    if single.all():
         return model
+    known = model.problem.components.parameters
+    problem = model.problem.varying(known.low < known.high)
     linear = Linearisation(State(problem, model.fit.unknowns))
-    information = np.zeros(len(parts.varied))
-    information[parts.varied] = sum(term.component_information for term in linear.terms)
-    felt = (information > _UNFELT * parts.parameters.precision) | (np.repeat(sizes, sizes) == 1)
-    return model.posed(problem.varying(parts.varied & felt))
+    information = np.zeros(len(single))
+    information[problem.components.varied] = sum(t.component_information for t in linear.terms)
+    felt = single | (information > _UNFELT * known.precision)
+    return model.posed(problem.varying(problem.components.varied & felt))
+
+
+def _single_numbers(model: Model) -> Booleans:
+    parts = model.problem.components
+    sizes = [np.size(value) for p in parts.values(model.fit.unknowns) for value in p.values()]
+    return np.repeat(np.array(sizes, int), sizes) == 1
+
+
+def simplify(model: Model, task: Task) -> Model:
+    """Hold the array parameters, and loosen the near-exact data by as much as that costs.
+
+    The search then meets a smooth problem, and puts no halo in the place of one galaxy.
+    """
+    problem = model.problem.varying(model.problem.components.varied & _single_numbers(model))
+    links = (
+        link.with_weights(link.weights * _TEMPERING) if is_near_exact(link.term) else link
+        for link in problem.links
+    )
+    return model.posed(problem.replace(links=tuple(links)))
+
+
+def restore(model: Model, task: Task) -> Model:
+    """Give all data their full weight again."""
+    links = tuple(link.with_weights(np.ones(len(link.weights))) for link in model.problem.links)
+    return model.posed(model.problem.replace(links=links))
+
+
+def leave_source_plane(model: Model, task: Task) -> Model:
+    """Tighten the near-exact terms until they allow for the magnification, but no further.
+
+    Before that they favour any lens that focuses harder; beyond it they have false minima.
+    """
+
+    def magnify(model: Model) -> bool:
+        terms = Linearisation(State(model.problem, model.fit.unknowns)).terms
+        return all(term.information > 0 for term in terms if is_near_exact(term.link.term))
+
+    return _tightened(model, task, magnify)
 
 
 def fit_given(model: Model, task: Task) -> Model:
@@ -130,9 +171,14 @@ def find_halos(model: Model, task: Task) -> Model:
 
 def tighten_terms(model: Model, task: Task) -> Model:
     """Fit and tighten the softened terms in turn, since their final form has false minima."""
+    return _tightened(model, task, lambda _: False)
+
+
+def _tightened(model: Model, task: Task, enough: Callable[[Model], bool]) -> Model:
     for _ in range(_MOST_TIGHTENINGS):
         model = model.minimised(task.solver, _ROUGH)
-        if (tighter := model.problem.tightened(model.fit.unknowns)) is None:
+        tighter = model.problem.tightened(model.fit.unknowns)
+        if tighter is None or enough(model):
             return model
         model = model.posed(tighter).under(model.hyperparameters)
     raise RuntimeError(f"A term's tightened() did not return None in {_MOST_TIGHTENINGS} stages.")
@@ -162,7 +208,7 @@ def converge(model: Model, task: Task) -> Model:
 
 
 NOISY_DATA: tuple[Stage, ...] = (
-    drop_unfelt,
+    vary_felt,
     fit_given,
     find_halos,
     tighten_terms,
@@ -174,9 +220,12 @@ NOISY_DATA: tuple[Stage, ...] = (
 
 NEAR_EXACT_DATA: tuple[Stage, ...] = (
     seed_halo,
-    tighten_terms,
-    drop_unfelt,
+    simplify,
+    leave_source_plane,
     find_halos,
+    restore,
+    vary_felt,
+    tighten_terms,
     refine_grid,
     settle,
     tune_field,

@@ -42,7 +42,7 @@ class Factor:
         self._varied = problem.components.columns
         moves = np.r_[np.ones(problem.psi_count), 1 - linear.pinned]
         moves[gauge_points(geometry)] = 0
-        moving = moves[self._varied] > 0
+        moving = (moves[self._varied] > 0) & bool(linear.terms)  # priors alone are sparse
         self._dense = self._varied[moving]
         """The unknowns that are solved in the border."""
         moves[self._dense] = 0

@@ -36,11 +36,11 @@ class Gaussian(Quadratic):
     class Config(Options):
         floor: float = Field(0.011, gt=0)
         """The least amplitude Δ, in a typical source's κ: that of the line of sight to z = 1."""
-        substructure: float = Field(0.03, ge=0)
+        substructure: float = Field(0.05, ge=0)
         """The median of the prior on what halos add to Δ, in quadrature, where their κ is 1."""
         outer_scale: Arcsec = 1200.0
         """The median of the prior on the wavelength beyond which the spectrum is flat."""
-        inner_scale: Arcsec = 40.0
+        inner_scale: Arcsec = 60.0
         """The median of the prior on the wavelength below which it steepens."""
 
     config: Config
