@@ -30,34 +30,37 @@ class ErrorBars:
     b_mode: Floats | None = None
     facts: dict[str, Any] = field(default_factory=lambda: {"errors": None})
     warnings: list[str] = field(default_factory=list)
-    samples: Floats | None = None  # until finishing reads the draws
 
 
 def error_bars(
-    solution: Solution, config: RunConfig, executor: Executor, progress: Progress
+    solution: Solution, config: RunConfig, executor: Executor, progress: Progress, maps: bool = True
 ) -> ErrorBars:
-    """All that the config asks for. A failure here costs the errors, never the map."""
+    """All that the config asks for. A failure here costs the errors, never the map.
+
+    Without `maps`, the S/N and the B mode are left out.
+    """
     fit, method = solution.fit, "laplace" if config.errors == "auto" else config.errors
     found = ErrorBars(linear=method == "laplace")
     solver = Solver(config.solver.tolerance, config.solver.max_steps)
     if method != "none":
         progress(f"Drawing errors ({method})")
         noise_rng, draw_rng = np.random.default_rng(config.seed).spawn(2)
-        with _survived("The map has no errors", found.warnings):
+        with survived("The map has no errors", found.warnings):
             if method == "laplace":
                 draws = uncertainty.laplace_draws(fit, solver, config.samples, draw_rng)
             else:
                 draws = _refitted(fit, method, config, executor, progress, found.warnings)
             found.draws = _with_common_modes(draws, solution, solver, draw_rng)
-            found.samples = (fit.problem.sheets.kappa @ found.draws.T).T
             found.facts["errors"] = {"method": method, "samples": len(draws)}
-        with _survived("The map has no S/N", found.warnings):
+        if not maps:
+            return found
+        with survived("The map has no S/N", found.warnings):
             found.facts["effective_dof"] = uncertainty.degrees_of_freedom(fit, solver, noise_rng)
             found.significance = uncertainty.significance(fit, solver, noise_rng)
 
-    if method != "none" if config.b_mode is None else config.b_mode:
+    if maps and (method != "none" if config.b_mode is None else config.b_mode):
         progress("Fitting the B mode")
-        with _survived("There is no B mode", found.warnings):
+        with survived("There is no B mode", found.warnings):
             if (null := uncertainty.null_map(fit, solver)) is not None:
                 found.b_mode, converged = null
                 if not converged:
@@ -66,7 +69,7 @@ def error_bars(
 
 
 @contextmanager
-def _survived(loss: str, warnings: list[str]) -> Iterator[None]:
+def survived(loss: str, warnings: list[str]) -> Iterator[None]:
     """Any exception will do, since plugins and remote workers run inside."""
     try:
         yield

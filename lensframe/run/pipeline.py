@@ -15,15 +15,16 @@ from lensframe.fit.newton.solver import Solver
 from lensframe.fit.objective.problem import Problem
 from lensframe.fit.strategy.near_exact import may_hold_images
 from lensframe.fit.strategy.stages import Solution, solve
+from lensframe.inputs.sky_image import check_sky_image
 from lensframe.results.measure.apertures import parse_aperture
 from lensframe.results.measure.measurements import measured
 from lensframe.results.result import Result
 from lensframe.run.config.composition import Composition
-from lensframe.run.error_bars import error_bars
+from lensframe.run.error_bars import ErrorBars, error_bars, survived
 from lensframe.run.finishing import assemble
 from lensframe.run.leave_one_out import with_left_out
 from lensframe.run.loading.scene import build_scene
-from lensframe.run.modelling import field_prior, fit_with_components
+from lensframe.run.modelling import field_prior, fit_with_components, halo_model
 from lensframe.run.progress import Progress
 from lensframe.run.rescaling import rescaled
 
@@ -55,12 +56,19 @@ class Pipeline:
         )
         self.scene = replace(scene, warnings=(*scene.warnings, *composition.registry.broken))
         self._field_prior = field_prior(composition.registry)
+        if config.overlay:
+            check_sky_image(config.overlay, scene.frame, scene.geometry.x, scene.geometry.y)
         for aperture in apertures:
             aperture.check(scene.frame, config.distances)
 
     def without_errors(self) -> Self:
         plain = copy.copy(self)
-        extras = {"errors": "none", "b_mode": False, "leave_one_out": False}
+        extras = {
+            "errors": "none",
+            "b_mode": False,
+            "leave_one_out": False,
+            "halos": self.scene.config.halos or 0,
+        }
         plain.scene = replace(self.scene, config=self.scene.config.model_copy(update=extras))
         return plain
 
@@ -91,11 +99,23 @@ class Pipeline:
     ) -> Result:
         scene = self.scene
         bars = error_bars(solution, scene.config, executor, progress)
+        modelled = None
+        if scene.halo is not None and scene.config.halos is None and not solution.modelled:
+            progress("Fitting halos for M200")
+            with survived("There is no M200", bars.warnings):
+                modelled = self._halo_model(executor, progress)
         progress("Measuring the map")
-        result = assemble(scene, solution, bars, config)
+        result = assemble(scene, solution, bars, config, modelled)
         if scene.config.leave_one_out:
             result = with_left_out(result, solution.fit, self.solver(), executor, progress)
         if scene.global_terms:
             seed = scene.config.seed
             result = rescaled(result, scene.global_terms, scene.pivot, scene.dropped, seed)
         return measured(result)
+
+    def _halo_model(self, executor: Executor, progress: Progress) -> tuple[Solution, ErrorBars]:
+        """Beside a map of the grid alone: halos for M200, and the sheet that they imply."""
+        config = self.scene.config
+        solution = halo_model(self.scene, self._field_prior, self.solver())
+        quick = config.model_copy(update={"errors": "none" if config.errors == "none" else "auto"})
+        return solution, error_bars(solution, quick, executor, progress, maps=False)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from lensframe.fit.newton.preconditioner import Factor
 from lensframe.fit.newton.solver import Fit, Solver
 from lensframe.fit.objective.linearisation import Linearisation
 from lensframe.fit.objective.link import Link

@@ -77,9 +77,7 @@ class HaloSearch:
             amplitude = float(np.clip(trial.amplitude, *_AMPLITUDES))
             if near_exact_links(model.problem) and model.halos:
                 amplitude = _AMPLITUDES[0]
-            values.append(
-                starting_values(items[-1], amplitude, radius)
-            )
+            values.append(starting_values(items[-1], amplitude, radius))
         self.solver.forget()
         if not model.halos:  # the field's amplitude has stood in for the whole cluster
             model = model.under(flattened(model.problem.regularizer.hyperparameters, "start"))

@@ -13,6 +13,7 @@ from lensframe.arrays import Floats, Sparse
 from lensframe_plugins.regularizers.quadratic import Quadratic
 
 # In ln, the widths of the priors on the settings. The evidence seldom says much about a scale.
+_LINE_OF_SIGHT_WIDTH = 0.3
 _AMPLITUDE_WIDTH = 0.7
 _SCALE_WIDTH = 0.7
 _MOST_WIDTHS = 4.0
@@ -50,7 +51,7 @@ class Gaussian(Quadratic):
         config = self.config
         floor = np.log(config.floor)
         self.hyperparameters = {
-            "ln_amplitude": Parameter(floor, floor, floor + 5, _AMPLITUDE_WIDTH),
+            "ln_amplitude": Parameter(floor, floor, floor + 5, _LINE_OF_SIGHT_WIDTH),
             "ln_substructure": _lognormal(config.substructure, _AMPLITUDE_WIDTH),
             "ln_inner_scale": _lognormal(config.inner_scale, _SCALE_WIDTH),
             "ln_outer_scale": _lognormal(config.outer_scale, _SCALE_WIDTH),
