@@ -2,11 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial, reduce
 from operator import add
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeAlias
 
 import numpy as np
 from pydantic import ConfigDict
@@ -27,20 +26,28 @@ Curvature: TypeAlias = Any
 """A scipy.sparse array, or a `scipy.sparse.linalg.LinearOperator`."""
 
 
-@dataclass(frozen=True)
-class PilotMap:
+class PilotMap(Protocol):
     """What a quick, smooth first fit has learnt of the lens and of the data."""
 
-    kappa: Floats
-    """κ at the nodes, with the emptiest part of each piece at 0."""
-    precision: Floats
-    """The inverse variance that the galaxies around each node give to one component of γ."""
-    resolution: float
-    """In arcsec, the rms width along one axis of the blur in `kappa`."""
-    pivot: float
-    """The κ that is critical for a typical source: a mass sheet scales κ − pivot."""
-    count: int
-    """N of eq. 2.7: the fit adds N · weight · R to the negative log-likelihood."""
+    @property
+    def kappa(self) -> Floats:
+        """κ at the nodes, with the emptiest part of each piece at 0."""
+
+    @property
+    def precision(self) -> Floats:
+        """The inverse variance that the galaxies around each node give to one component of γ."""
+
+    @property
+    def resolution(self) -> float:
+        """In arcsec, the rms width along one axis of the blur in `kappa`; 0 without galaxies."""
+
+    @property
+    def pivot(self) -> float:
+        """The κ that is critical for a typical source: a mass sheet scales κ − pivot."""
+
+    @property
+    def count(self) -> int:
+        """N of eq. 2.7: the fit adds N · weight · R to the negative log-likelihood."""
 
 
 class Regularizer(Plugin):

@@ -1,45 +1,59 @@
 """Telling a regularizer what the pilot fit has learnt."""
 
+from functools import cached_property
+
 import numpy as np
 
 from lensframe.arrays import Floats
 from lensframe.contracts.inheritance import outdates
-from lensframe.contracts.regularizer import PilotMap, Regularizer, RegularizerSum
+from lensframe.contracts.regularizer import Regularizer, RegularizerSum
 from lensframe.errors import InputError
-from lensframe.fit.objective.linearisation import Linearisation
-from lensframe.fit.objective.problem import Problem, State
-from lensframe.fit.strategy.near_exact import is_near_exact
-from lensframe.fit.strategy.smoothness import STIFFNESS, smoothly
+from lensframe.fit.objective.problem import Problem
+from lensframe.fit.strategy.near_exact import noisy_links
+from lensframe.fit.strategy.smoothness import STIFFNESS
 
 
 def informed(regularizer: Regularizer, problem: Problem, unknowns: Floats) -> Regularizer:
     """The regularizer after its look at the pilot map, which has these unknowns."""
-    if type(regularizer).after_pilot is not Regularizer.after_pilot:
-        regularizer = regularizer.after_pilot(_pilot_map(problem, unknowns))
+    regularizer = regularizer.after_pilot(_Look(problem, unknowns))
     for part in regularizer.parts if isinstance(regularizer, RegularizerSum) else [regularizer]:
         if outdates(type(part), "value", "gradient"):
             _require_own_gradient(part, len(problem.geometry.x))
     return regularizer
 
 
-def _pilot_map(problem: Problem, unknowns: Floats) -> PilotMap:
-    geometry, sheets = problem.geometry, problem.sheets
-    mean = sheets.natural_mean(unknowns)
-    # On a blank field, so that the noise does not depend on where the pilot saw a peak.
-    blank = Linearisation(State(smoothly(problem, 0.0), problem.flat(0.0)))
-    precision = np.zeros(len(geometry.x))
-    for linear in blank.terms:
-        term, curvature = linear.link.term, linear.curvature
-        if "gamma1" in term.quantities and not (is_near_exact(term) or term.coupled):
-            row = term.quantities.index("gamma1")
-            at_points = curvature[row, row] * np.square(term.efficiency)
-            precision += geometry.interpolation(term.x, term.y).T @ at_points
-    # The pilot's filter is 1 / (1 + k²ℓ²), whose variance along an axis is 2ℓ².
-    density = precision.sum() / geometry.area.sum()
-    resolution = np.sqrt(2 * STIFFNESS / density) / sheets.pivot if density > 0 else 0.0
-    kappa = sheets.kappa @ sheets.with_mean(unknowns, mean)
-    count = round(problem.strength / problem.weight)
-    return PilotMap(kappa, precision, float(resolution), sheets.pivot, count)
+class _Look:
+    """A `PilotMap` that computes only what the regularizer asks for."""
+
+    def __init__(self, problem: Problem, unknowns: Floats) -> None:
+        self._problem, self._unknowns = problem, unknowns
+        self.pivot = problem.sheets.pivot
+        self.count = max(link.term.count for link in problem.links)
+
+    @cached_property
+    def kappa(self) -> Floats:
+        sheets, unknowns = self._problem.sheets, self._unknowns
+        return np.asarray(sheets.kappa @ sheets.with_mean(unknowns, sheets.natural_mean(unknowns)))
+
+    @cached_property
+    def precision(self) -> Floats:
+        """On a blank field, so that the noise does not depend on where the pilot saw a peak."""
+        problem, geometry = self._problem, self._problem.geometry
+        precision, blank = np.zeros(len(geometry.x)), problem.flat(0.0)
+        for link in noisy_links(problem):
+            term = link.term
+            if "gamma1" in term.quantities and not term.coupled:
+                row = term.quantities.index("gamma1")
+                curvature = link.likelihood.derivatives(link.linear_part(blank))[1][row, row]
+                at_points = curvature * np.square(term.efficiency)
+                precision += geometry.interpolation(term.x, term.y).T @ at_points
+        return precision
+
+    @property
+    def resolution(self) -> float:
+        """The pilot's filter is 1 / (1 + k²ℓ²), whose variance along an axis is 2ℓ²."""
+        density = self.precision.sum() / self._problem.geometry.area.sum()
+        return float(np.sqrt(2 * STIFFNESS / density) / self.pivot) if density > 0 else 0.0
 
 
 def _require_own_gradient(regularizer: Regularizer, nodes: int) -> None:

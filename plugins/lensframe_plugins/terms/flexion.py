@@ -108,7 +108,7 @@ class Flexion(LikelihoodTerm):
         wanted = np.clip(separation, smallest, largest)
         self.pixel = pixel = self.config.pixel or float(wanted)
 
-        measured, self.functionals, shapes = [], {}, getattr(context, "shapes", None)
+        measured, self.functionals, shapes = [], {}, context.shapes
         for role, noise in (("f", self.config.noise), ("g_flex", self.config.second_noise)):
             if f"{role}1" in catalog:
                 error = catalog[f"{role}_error"] if f"{role}_error" in catalog else 0 * self.x
