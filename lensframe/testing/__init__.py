@@ -1,4 +1,4 @@
-"""One call that checks a term, a regularizer or a geometry against its contract."""
+"""One call that checks a plugin of any kind against its contract."""
 
 from lensframe.testing.checker import check
 from lensframe.testing.findings import PluginCheckError

@@ -2,10 +2,12 @@
 
 import inspect
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from lensframe.contracts.component import MassComponent
 from lensframe.contracts.geometry import Geometry
 from lensframe.contracts.plugin import Plugin
 from lensframe.contracts.regularizer import Regularizer
@@ -13,8 +15,10 @@ from lensframe.contracts.term import LikelihoodTerm
 from lensframe.errors import InputError, suggest
 from lensframe.options import Options
 from lensframe.registry import Registry, kind_of
+from lensframe.run.config.sums import is_sum, summed
 from lensframe.run.pipeline import one_thread
 from lensframe.testing.common import check_config
+from lensframe.testing.components import check_component
 from lensframe.testing.findings import Findings, require
 from lensframe.testing.geometries import check_geometry
 from lensframe.testing.regularizers import check_regularizer
@@ -26,13 +30,13 @@ def check(
     options: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> list[str]:
-    """Check a term, regularizer or geometry, and return the names of the checks that it passed.
+    """Check a plugin of any kind, and return the names of the checks that it passed.
 
     Args:
-        plugin: A class, an object, or a registered name.
+        plugin: A class, an object, or a registered name. A sum of regularizers is one too.
         options: The plugin's own options, for a class or a name.
-        **settings: Keywords of `Reconstruction`. A term takes those that it needs to read its
-            data (`catalog`, `images`, `z_lens`, …). A geometry is laid over the data if any are
+        **settings: Keywords of `Reconstruction`. A term or a component takes those that it needs
+            (`catalog`, `images`, `z_lens`, …). A geometry is laid over the data if any are
             given, else over mock fields. A regularizer needs none.
 
     Raises:
@@ -40,9 +44,14 @@ def check(
         InputError: If the name, the options or the settings are wrong.
     """
     if isinstance(plugin, str):
-        plugin = _named(plugin, Registry(settings.get("plugins", ())))
+        registry = Registry(settings.get("plugins", ()))
+        if is_sum(plugin):
+            find = partial(registry.find, "regularizer")
+            plugin, options = summed(plugin, options or {}, find), None
+        else:
+            plugin = _named(plugin, registry)
     made = plugin if isinstance(plugin, type) else type(plugin)
-    findings = Findings(f"The {kind_of(made)} '{made.name}'")
+    findings = Findings(f"The {kind_of(made)} '{plugin.name}'")
     if not findings.run("definition", _check_definition, made):
         return findings.verdict()
     if isinstance(plugin, type):
@@ -59,6 +68,8 @@ def check(
             check_regularizer(plugin, settings, findings)
         elif isinstance(plugin, Geometry):
             check_geometry(plugin, settings, findings)
+        elif isinstance(plugin, MassComponent):
+            check_component(plugin, settings, findings)
     return findings.verdict()
 
 
@@ -88,7 +99,7 @@ def _with_table(
     """A plugin that must have a catalogue of its own takes the one among the settings."""
     field = made.Config.model_fields.get("catalog")
     if field and field.is_required() and "catalog" not in options:
-        for key in ("images", "catalog"):
+        for key in ("delays", "images", "catalog"):
             if key in settings:
                 return {**options, "catalog": settings.pop(key)}
     return dict(options)

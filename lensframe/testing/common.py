@@ -15,7 +15,18 @@ from scipy import sparse
 from lensframe.contracts.plugin import Plugin
 from lensframe.errors import InputError
 from lensframe.options import IN_MEMORY
+from lensframe.run.config.composition import Composition
+from lensframe.run.loading.context import RunContext
+from lensframe.run.loading.inputs import Inputs
+from lensframe.run.loading.loaded import Loaded
 from lensframe.testing.findings import Fault, require
+
+
+def context_for(plugin: Any, settings: Mapping[str, Any]) -> RunContext:
+    """What a run with these settings would hand to a term's or a component's `setup`."""
+    own = dict(settings)
+    plugins = own.pop("plugins", ())
+    return RunContext(Inputs(Composition.of(own, plugins).config), Loaded(), plugin)
 
 
 def check_config(plugin: Plugin) -> None:

@@ -9,8 +9,9 @@ from lensframe.contracts.geometry import Geometry
 from lensframe.reconstruction import Reconstruction
 from lensframe.run.config.composition import Composition
 from lensframe.run.config.settings import DEFAULT_TERM
-from lensframe.run.loading.ledger import Ledger
-from lensframe.run.loading.scene import build_scene, read_terms
+from lensframe.run.loading.inputs import Inputs
+from lensframe.run.loading.scene import build_scene
+from lensframe.run.loading.terms import read_terms
 from lensframe.testing import grid_properties as properties
 from lensframe.testing.common import check_pickling, check_purity
 from lensframe.testing.findings import Findings, require
@@ -53,7 +54,7 @@ def _check_on_field(run: dict[str, Any], mocked: bool, findings: Findings) -> No
     geometry = laid_out[0]
     if not findings.run("shapes", properties.check_shapes, geometry):
         return
-    ready = read_terms(terms, Ledger(config))
+    ready = read_terms(terms, Inputs(config))[0]
     x, y = (np.concatenate([getattr(term, axis) for term in ready]) for axis in "xy")
     inside = geometry.contains(x, y)
     points = x[inside], y[inside]
@@ -62,6 +63,9 @@ def _check_on_field(run: dict[str, Any], mocked: bool, findings: Findings) -> No
         for method, first in (("contains", ()), ("interpolation", ()), ("operator", ("psi",)))
     }
     calls |= {"differences": (1,), "smooth": (geometry.x.copy(), 1.0)}
+    # A stencil across two pieces would fail most of the other checks, which would hide the cause.
+    if not findings.run("pieces", properties.check_pieces, geometry, *points):
+        return
     sound = [
         findings.run("purity", check_purity, geometry, calls),
         findings.run("coverage", _check_coverage, inside, geometry.crops),

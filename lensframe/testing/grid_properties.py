@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from lensframe.arrays import Floats, Sparse
+from lensframe.arrays import Floats, Integers, Sparse
 from lensframe.contracts.geometry import Geometry
 from lensframe.fit.newton.preconditioner import gauge_points
 from lensframe.lens.quantities import CURVATURES, QUANTITIES
@@ -42,6 +42,37 @@ def check_shapes(geometry: Geometry) -> None:
         inside.dtype == bool and inside.all(),
         "`contains` must be True at every node. Count the edge as inside.",
     )
+
+
+def check_pieces(geometry: Geometry, x: Floats, y: Floats) -> None:
+    """No row of any operator may reach into two pieces."""
+    if not geometry.piece.any():
+        return
+    nodes, unknowns = geometry.piece, geometry.psi_piece
+    stencils = [(f"differences({k})", geometry.differences(k), nodes) for k in (1, 2)]
+    stencils += [("edge_differences", geometry.edge_differences(), nodes)]
+    stencils += [("interpolation", geometry.interpolation(x, y), nodes)]
+    stencils += [(f"node_operator('{q}')", geometry.node_operator(q), unknowns) for q in CURVATURES]
+    stencils += [(f"operator('{q}')", geometry.operator(q, x, y), unknowns) for q in QUANTITIES]
+    for call, matrix, piece in stencils:
+        row, column = _matrix(matrix, None, len(piece), call).nonzero()
+        own = np.zeros(matrix.shape[0], int)
+        own[row] = piece[column]
+        if call.startswith("node_operator") and len(own) == len(nodes):
+            own = nodes
+        place = (geometry.x, geometry.y) if piece is nodes else (geometry.psi_x, geometry.psi_y)
+        require_separate(call, own[row], piece[column], place[0][column], place[1][column])
+
+
+def require_separate(call: str, one: Integers, other: Integers, x: Floats, y: Floats) -> None:
+    """For the entries of a matrix: the pieces of their rows and columns, and where they lie."""
+    for at in np.flatnonzero(one != other)[:1]:
+        first, second = sorted((one[at], other[at]))
+        raise Fault(
+            f"`{call}` has a stencil that joins two pieces of the field ({first} and {second}), "
+            f"near x = {x[at]:.0f}, y = {y[at]:.0f} arcsec. Each piece has a mass sheet of its "
+            "own: end the stencil where `piece` changes."
+        )
 
 
 def check_interpolation(geometry: Geometry, x: Floats, y: Floats) -> None:
@@ -148,12 +179,6 @@ def check_smoothing(geometry: Geometry) -> None:
 
 
 def check_unknowns(geometry: Geometry) -> None:
-    for name in CURVATURES:
-        nodes, unknowns = geometry.node_operator(name).nonzero()
-        require(
-            np.array_equal(geometry.piece[nodes], geometry.psi_piece[unknowns]),
-            f"`node_operator('{name}')` uses unknowns of another piece. Give each piece its own.",
-        )
     unused = len(geometry.psi_x) - len(set(geometry.node_operator("kappa").nonzero()[1]))
     require(
         not unused,

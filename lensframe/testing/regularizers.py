@@ -6,17 +6,21 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from lensframe.arrays import Floats
 from lensframe.contracts.geometry import Geometry
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.fit.newton.solver import Solver
 from lensframe.fit.objective.problem import Problem
+from lensframe.fit.strategy.first_look import PilotFacts
+from lensframe.fit.strategy.pilot import Pilot
 from lensframe.fit.strategy.stages import solve
 from lensframe.frame import Frame
 from lensframe.run.config.composition import Composition
 from lensframe.testing.common import check_pickling, check_purity
 from lensframe.testing.findings import Fault, Findings, require, require_array
+from lensframe.testing.grid_properties import require_separate
 from lensframe.testing.specimens import HALF_SIDE, WEAK_LENS, Shapes, grids
 
 _STEP = 1e-6
@@ -44,6 +48,7 @@ class _Case:
 
 
 def check_regularizer(given: Regularizer, settings: Mapping[str, Any], findings: Findings) -> None:
+    """Try a regularizer on an even, a masked and a graded grid."""
     given_settings = {**settings, "regularizer": given}
     config = Composition.of(given_settings, given_settings.pop("plugins", ())).config
     for name, grid in grids(Frame(config.center)).items():
@@ -60,6 +65,7 @@ def check_regularizer(given: Regularizer, settings: Mapping[str, Any], findings:
         if not findings.run("values", _check_values, case):
             continue
         sound = findings.run("purity", _check_purity, case)
+        sound &= findings.run("pieces", _check_pieces, case, grid)
         sound &= findings.run("needs_positive", _check_domain, case)
         sound &= findings.run("gradient", _check_gradient, case)
         definite = findings.run("curvature", _check_curvature_form, case)
@@ -72,7 +78,7 @@ def check_regularizer(given: Regularizer, settings: Mapping[str, Any], findings:
             regularizer,
             lambda copy, kappa=case.kappa: copy.updated(kappa.copy()).gradient(kappa.copy()),
         )
-        if sound:
+        if sound and findings.run("after_pilot", _check_after_pilot, regularizer, grid):
             findings.run("fit", _check_fit, regularizer, grid)
 
 
@@ -128,12 +134,19 @@ def _check_values(case: _Case) -> None:
         gradient, curvature = current.gradient(kappa.copy()), current.curvature(kappa.copy())
         require_array(gradient, (count,), "the result of `gradient`", "Give one for each node.")
         require(
-            sparse.issparse(curvature) and curvature.shape == (count, count),
-            "`curvature` must return a scipy.sparse array with a row and a column for each node. "
-            "If the true one is dense, give a sparse one near it, and the true one in `response`.",
+            (sparse.issparse(curvature) or isinstance(curvature, LinearOperator))
+            and curvature.shape == (count, count),
+            "`curvature` must return a scipy.sparse array or a LinearOperator, with a row and a "
+            "column for each node. Or delete it, to have it made from `response`.",
         )
         if method := _not_finite(case.regularizer, kappa):
             raise Fault(f"`{method}` is not finite for {name}. Soften any root or division.")
+
+
+def _check_pieces(case: _Case, grid: Geometry) -> None:
+    if sparse.issparse(curvature := case.current.curvature(case.kappa.copy())):
+        row, column = curvature.nonzero()
+        require_separate("curvature", grid.piece[row], grid.piece[column], grid.x[row], grid.y[row])
 
 
 def _check_domain(case: _Case) -> None:
@@ -150,8 +163,10 @@ def _check_domain(case: _Case) -> None:
 
 def _not_finite(regularizer: Regularizer, kappa: Floats) -> str | None:
     current = regularizer.updated(kappa.copy())
-    methods = ("value", "gradient", "curvature")
-    sums = {method: np.sum(getattr(current, method)(kappa.copy())) for method in methods}
+    sums = {
+        method: np.sum(getattr(current, method)(kappa.copy())) for method in ("value", "gradient")
+    }
+    sums["curvature"] = np.sum(current.curvature(kappa.copy()) @ np.cos(np.arange(len(kappa))))
     return next((method for method, total in sums.items() if not np.isfinite(total)), None)
 
 
@@ -170,8 +185,17 @@ def _check_gradient(case: _Case) -> None:
 
 
 def _check_curvature_form(case: _Case) -> None:
-    matrix = case.current.curvature(case.kappa.copy()).toarray()
-    rounding = 1e-9 * abs(matrix).max()
+    curvature = case.current.curvature(case.kappa.copy())
+    matrix = curvature @ np.eye(len(case.kappa))
+    # An operator may come from differences of the gradient.
+    rounding = (1e-9 if sparse.issparse(curvature) else 1e-3) * abs(matrix).max()
+    if type(case.current).curvature is Regularizer.curvature:
+        require(
+            np.linalg.eigvalsh(matrix + matrix.T)[0] >= -2 * rounding,
+            "R is not convex, so its `response` cannot serve as `curvature`. Write a `curvature` "
+            "that leaves out the part that can be negative.",
+        )
+        return
     require(
         abs(matrix - matrix.T).max() <= rounding,
         "`curvature` is not symmetric. Write it as Dᵀ W D, with W diagonal.",
@@ -228,10 +252,30 @@ def _mismatch(case: _Case, response: Floats) -> float:
     return float(np.max(abs(own - true) / np.outer(scale, scale)))
 
 
-def _check_fit(regularizer: Regularizer, grid: Geometry) -> None:
+def _small_problem(regularizer: Regularizer, grid: Geometry) -> Problem:
     x, y = np.random.default_rng(0).uniform(-HALF_SIDE, HALF_SIDE, (2, 700))
     inside = grid.contains(x, y)
-    problem = Problem.of(grid, [Shapes().at(x[inside], y[inside])], regularizer)
+    return Problem.of(grid, [Shapes().at(x[inside], y[inside])], regularizer)
+
+
+def _check_after_pilot(regularizer: Regularizer, grid: Geometry) -> None:
+    if type(regularizer).after_pilot is Regularizer.after_pilot:
+        return
+    problem = _small_problem(regularizer, grid)
+    pilot = PilotFacts(problem, Pilot(problem, Solver()).unknowns)
+    check_purity(regularizer, {"after_pilot": (pilot,)})
+    scaled = regularizer.after_pilot(pilot)
+    require(
+        isinstance(scaled, Regularizer),
+        "`after_pilot` must return a regularizer: self, or a copy from self.replace(…).",
+    )
+    _check_declarations(scaled)
+    _check_gradient(case := _case(scaled, grid))
+    _check_response(case)
+
+
+def _check_fit(regularizer: Regularizer, grid: Geometry) -> None:
+    problem = _small_problem(regularizer, grid)
     require(
         solve(problem, "cv", None, Solver()).fit.converged,
         "a small fit to shear does not converge. Make `value` smoother, or `curvature` closer to "

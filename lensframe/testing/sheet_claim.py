@@ -11,7 +11,7 @@ from lensframe.arrays import Floats
 from lensframe.fit.objective.likelihood import Likelihood
 from lensframe.lens.quantities import sheet_values
 from lensframe.testing.findings import require
-from lensframe.testing.trial import Trial
+from lensframe.testing.trial import Trial, seen_by
 
 _CHANGE = 0.2
 """Of λ. Data that cannot tell this much at 1σ may call themselves blind."""
@@ -21,9 +21,8 @@ _LARGEST_REMAINDER = 0.25
 
 def check_sheet_claim(trial: Trial, pivot: float) -> None:
     term, likelihood = trial.term, Likelihood(trial.term)
-    lens = trial.values[: len(term.quantities)]
-    unit = sheet_values(term.x - trial.bump.x, term.y - trial.bump.y)
-    sheet = pivot * term.efficiency * np.array([unit[name] for name in term.quantities])
+    lens = trial.values[: trial.lens_rows]
+    sheet = pivot * seen_by(term, lambda x, y: sheet_values(x - trial.bump.x, y - trial.bump.y))
     start = likelihood.best_parameters(lens, likelihood.parameters.start)
 
     def costs(quantities: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """A term's `derivatives`, against differences of its `nll`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lensframe.arrays import Floats
@@ -7,7 +9,7 @@ from lensframe.fit.objective.likelihood import Likelihood
 from lensframe.lens.quantities import CURVATURES
 from lensframe.linalg.differentiate import pointwise_derivatives
 from lensframe.testing.findings import require, require_array
-from lensframe.testing.trial import Trial
+from lensframe.testing.trial import Trial, seen_by
 
 _STEP = 1e-6
 _GRADIENT_TOLERANCE = 1e-4
@@ -125,7 +127,7 @@ def _compare_roughly(trial: Trial) -> None:
     """The real data do not fit the trial lens, so their Hessian is only near the expected one."""
     hessian = pointwise_derivatives(trial.nll, trial.values)[1]
     own, true = (np.einsum("iin->i", part) for part in (_own(trial)[1], hessian))
-    count, weights = len(trial.term.quantities), _angles(trial) ** 2
+    count, weights = trial.lens_rows, _angles(trial) ** 2
     rounding = 1e-6 * np.sum(1 + abs(trial.nll()))
     blocks = {"the lens": slice(count)}
     blocks |= {name: slice(count + k, count + k + 1) for k, name in enumerate(trial.names[count:])}
@@ -141,7 +143,10 @@ def _compare_roughly(trial: Trial) -> None:
 
 def _angles(trial: Trial) -> Floats:
     """How much each variable changes when κ changes by 1."""
-    return np.array([trial.bump.core ** _DIMENSIONS.get(name, 0) for name in trial.names])
+    angles = np.array([trial.bump.core ** _DIMENSIONS.get(name, 0) for name in trial.names])
+    own = slice(len(trial.term.quantities), trial.lens_rows)
+    angles[own] = abs(seen_by(trial.term, replace(trial.bump, peak=1.0))[own]).max(axis=1)
+    return angles
 
 
 def _own(trial: Trial) -> tuple[Floats, Floats]:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from lensframe.arrays import Floats
+from lensframe.contracts.functional import Functional
+from lensframe.contracts.parameter import flattened, unpacked
 from lensframe.contracts.term import LikelihoodTerm, Parameter, Report
 from lensframe.fit.objective.likelihood import Likelihood, check_declarations
-from lensframe.run.config.composition import Composition
-from lensframe.run.loading.context import Context
-from lensframe.run.loading.ledger import Ledger
-from lensframe.testing.common import check_pickling, check_purity
+from lensframe.lens.quantities import QUANTITIES
+from lensframe.testing.common import check_pickling, check_purity, context_for
 from lensframe.testing.findings import Findings, require, require_array
+from lensframe.testing.redshifts import check_redshifts
 from lensframe.testing.sheet_claim import check_sheet_claim
 from lensframe.testing.specimens import Bump
 from lensframe.testing.term_derivatives import (
@@ -24,23 +25,25 @@ from lensframe.testing.term_derivatives import (
 from lensframe.testing.trial import Trial
 
 _MOST_STAGES = 60
+_VARIABLES = ("quantities", "functionals", "parameters")
 _WEAK, _BLANK, _CRITICAL = "a weak lens", "no lens", "a lens with critical curves"
 _PEAKS = {_WEAK: 0.3, _BLANK: 0.0, _CRITICAL: 1.6}
 
 
 def check_term(given: LikelihoodTerm, settings: Mapping[str, Any], findings: Findings) -> None:
-    given_settings = {**settings, "terms": [given]}
-    config = Composition.of(given_settings, given_settings.pop("plugins", ())).config
-    term, ledger = given.replace(), Ledger(config)
+    """Try a term, in all its stages, under no lens, a weak one and one with critical curves."""
+    term = given.replace()
+    context = context_for(term, {**settings, "terms": [given]})
     if not (
-        findings.run("setup", term.setup, Context(ledger, term.name))
+        findings.run("setup", term.setup, context)
         and findings.run("declarations", _check_declarations, term)
     ):
         return
+    pivot = context.loaded.pivot()
     for name, peak in _PEAKS.items():
         findings.case = f"with {name}"
         # The run's pivot is the κ that is critical for these sources.
-        trial = Trial.of(term, Bump.amid(term.x, term.y, peak * ledger.pivot))
+        trial = Trial.of(term, Bump.amid(term.x, term.y, peak * pivot))
         if name == _WEAK:
             findings.run("purity", _check_purity, trial)
         # On and beyond critical curves a term may leave its domain; the solver then steps back.
@@ -61,8 +64,9 @@ def check_term(given: LikelihoodTerm, settings: Mapping[str, Any], findings: Fin
             findings.case = ""
             findings.run("pickling", check_pickling, last.term, last.nll_of)
             findings.run("reporting", _check_reporting, last)
+            findings.run("redshifts", check_redshifts, given, settings)
             if sound:  # refitting the parameters relies on the derivatives
-                findings.run("mass sheet", check_sheet_claim, last, ledger.pivot)
+                findings.run("mass sheet", check_sheet_claim, last, pivot)
 
 
 def _check_stage(trial: Trial, findings: Findings, finite: bool, with_size: bool) -> bool:
@@ -87,7 +91,14 @@ def _check_declarations(term: LikelihoodTerm) -> None:
     )
     if hasattr(term, "x") and np.ndim(term.efficiency):
         require_array(term.efficiency, np.shape(term.x), "`efficiency`", "Give one for each point.")
+    for name, functional in term.functionals.items():
+        require(
+            isinstance(functional, Functional) and functional.weights,
+            f"`functionals['{name}']` must be a lensframe.Functional with some weights.",
+        )
     check_declarations(term)
+    for name, functional in term.functionals.items():
+        _check_functional(name, functional)
     points = np.shape(term.x)
     for name in ("x", "y", *(["groups"] if term.groups is not None else [])):
         require_array(getattr(term, name), points, f"`{name}`", "Set one value for each point.")
@@ -99,13 +110,16 @@ def _check_declarations(term: LikelihoodTerm) -> None:
     for name, own in term.parameters.items():
         what = f"`parameters['{name}']`"
         require(isinstance(own, Parameter), f"{what} must be a lensframe.Parameter.")
-        require(name not in term.quantities, f"{what} has a quantity's name. Rename it.")
+        require(
+            name not in (*term.quantities, *term.functionals),
+            f"{what} has the name of a quantity or a functional. Rename it.",
+        )
         require(
             np.all(np.isfinite(own.start) & (own.low <= own.start) & (own.start <= own.high)),
             f"{what} must start at a finite value between `low` and `high`.",
         )
-        require(own.sigma > 0, f"{what} needs sigma > 0. To fix it, set low = high.")
-        size = np.broadcast(own.start, own.low, own.high).size
+        require(np.all(own.sigma > 0), f"{what} needs sigma > 0. To fix it, set low = high.")
+        size = np.broadcast(own.start, own.low, own.high, own.sigma).size
         if own.index is None:
             require(size == 1, f"{what} has {size} values. Say with `index` which a point uses.")
         else:
@@ -114,6 +128,22 @@ def _check_declarations(term: LikelihoodTerm) -> None:
                 own.index.dtype.kind in "iu" and own.index.min() >= 0 and own.index.max() < size,
                 f"The `index` of {what} must hold integers from 0 to {size - 1}.",
             )
+
+
+def _check_functional(name: str, functional: Functional) -> None:
+    what, shape = f"`functionals['{name}']`", np.shape(functional.x)
+    require(name not in QUANTITIES, f"{what} has a quantity's name. Rename it.")
+    for quantity, weights in functional.weights.items():
+        sizes = zip(np.shape(weights)[::-1], shape[::-1], strict=False)
+        require(
+            np.ndim(weights) <= 2 and all(own in (1, wanted) for own, wanted in sizes),
+            f"{what}: the weights of {quantity} have shape {np.shape(weights)}. Let them broadcast "
+            f"to (points, probes) = {shape}.",
+        )
+        require(
+            np.isrealobj(weights) and np.isfinite(functional.x + functional.y + weights).all(),
+            f"{what} must have finite probes and finite, real weights.",
+        )
 
 
 def _check_nll(trial: Trial, finite: bool) -> None:
@@ -163,9 +193,9 @@ def _require_version(other: Any, term: LikelihoodTerm, method: str) -> None:
         isinstance(other, LikelihoodTerm)
         and all(np.array_equal(getattr(other, a), getattr(term, a)) for a in ("x", "y"))
         and np.array_equal(other.efficiency, term.efficiency)
-        and (*other.quantities, *other.parameters) == (*term.quantities, *term.parameters),
-        f"`{method}` must return None, or a term with the same points, efficiencies, quantities "
-        "and parameters. Use self.replace(…).",
+        and all([*getattr(other, a)] == [*getattr(term, a)] for a in _VARIABLES),
+        f"`{method}` must return None, or a term with the same points, efficiencies, quantities, "
+        "functionals and parameters. Use self.replace(…).",
     )
 
 
@@ -191,8 +221,18 @@ def _check_reporting(trial: Trial) -> None:
         drawn[0] is None or np.array_equal(trial.nll_of(drawn[0]), trial.nll_of(drawn[1])),
         "`resimulated` gives other data for the same seed. Draw from its `rng` alone.",
     )
+    derived = term.derived(unpacked(term.parameters, flattened(term.parameters, "start")))
+    require(
+        isinstance(derived, Mapping)
+        and all(np.asarray(v).dtype.kind in "fiu" for v in derived.values()),
+        "`derived` must return a dict of real numbers, or arrays of them, by name.",
+    )
     report = term.report(trial.lens(), trial.bump.maps())
     require(isinstance(report, Report), "`report` must return a lensframe.Report.")
+    require(
+        set(report.roles) <= set(report.tables),
+        "the keys of `roles` from `report` must be names of its tables.",
+    )
     for name, table in report.tables.items():
         require(
             len({len(column) for column in table.values()}) <= 1,

@@ -1,5 +1,6 @@
 """A term under one trial lens."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -12,27 +13,44 @@ from lensframe.lens.quantities import Lensing
 from lensframe.testing.specimens import Bump
 
 
+def seen_by(term: LikelihoodTerm, lens: Callable[[Floats, Floats], Mapping[str, Floats]]) -> Floats:
+    """(quantities and functionals, points): what the term is given for this lens."""
+    here = lens(term.x, term.y)
+    rows = [here[name] for name in term.quantities]
+    for functional in term.functionals.values():
+        probed = lens(functional.x, functional.y)
+        rows.append(
+            np.sum([w * probed[name] for name, w in functional.weights.items()], axis=(0, 2))
+        )
+    return np.reshape(rows, (-1, len(term.x))) * term.efficiency
+
+
 @dataclass(frozen=True)
 class Trial:
     term: LikelihoodTerm
     bump: Bump
     values: Floats
-    """(variables, points): the quantities, then the parameters."""
+    """(variables, points): the quantities, the functionals, then the parameters."""
 
     @classmethod
     def of(cls, term: LikelihoodTerm, bump: Bump) -> Self:
-        likelihood, fields = Likelihood(term), bump(term.x, term.y)
+        likelihood = Likelihood(term)
         own = likelihood.parameters
         start = own.start
         if bump.peak:  # away from a start of 0 or 1, which would hide a forgotten factor
             shift = np.minimum(0.03 * np.where(start, abs(start), 1), own.precision**-0.5)
             start = np.clip(start + shift, (own.low + start) / 2, (own.high + start) / 2)
-        rows = [term.efficiency * fields[name] for name in term.quantities]
-        return cls(term, bump, np.array(rows + [start[slot] for slot in likelihood.slots]))
+        rows = [*seen_by(term, bump), *(start[slot] for slot in likelihood.slots)]
+        return cls(term, bump, np.array(rows))
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (*self.term.quantities, *self.term.parameters)
+        return (*self.term.quantities, *self.term.functionals, *self.term.parameters)
+
+    @property
+    def lens_rows(self) -> int:
+        """How many of the variables the lens sets."""
+        return len(self.term.quantities) + len(self.term.functionals)
 
     def with_term(self, term: LikelihoodTerm) -> Self:
         return replace(self, term=term)

@@ -76,6 +76,7 @@ def spoilt(base, gradient=lambda g: g, curvature=lambda c: c):
 
 class WrongWhenTight(Analytic):
     factor = 1.0
+    derivatives = Analytic.derivatives
 
     def tightened(self, lens):
         return self.replace(factor=1.01) if self.factor == 1 else None
@@ -85,6 +86,8 @@ class WrongWhenTight(Analytic):
 
 
 class WrongWhenCritical(Analytic):
+    derivatives = Analytic.derivatives
+
     def nll(self, lens):
         return super().nll(lens) + np.maximum(lens.kappa - 1, 0) ** 3
 

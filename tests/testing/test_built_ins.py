@@ -14,6 +14,7 @@ BUILT_IN = {
     for kind, known in Registry().classes.items()
 }
 COUNTS = {"slope": 0.5, "density": 12}
+APERTURE = {"center": "10,5", "radius": "300kpc", "mass": 1e14, "error": 1e13}
 BROAD = {"z_lens": 0.3, "z_median": 0.8}
 N_OF_Z = {"z": [0.2, 0.5, 1.0, 1.5, 2.5], "n": [1, 3, 4, 2, 1]}
 
@@ -26,7 +27,19 @@ TERMS = {
         "redshifts": ({}, BROAD, {"z_lens": 0.3}),
         "distant lens": ({}, {"z_lens": 0.8}, {"z_lens": 0.8}),
         "n(z)": ({"form": "chi"}, {}, {"z_lens": 0.3, "z_distribution": N_OF_Z}),
+        "student": ({"loss": "student"}, {"wild_fraction": 0.08}, {}),
+        "student chi": ({"loss": "student", "form": "chi"}, BROAD, {"z_lens": 0.3}),
     },
+    "flexion": {
+        "both": ({}, {"flexion_error": 0.003}, {}),
+        "first": (
+            {"second": False, "loss": "student"},
+            {"flexion_error": 0.003, **BROAD},
+            {"z_lens": 0.3},
+        ),
+    },
+    "aperture": {"plain": (APERTURE, {}, {"z_lens": 0.3})},
+    "delays": {"plain": ({}, {"systems": 3, "delays": 2}, {"z_lens": 0.3})},
     "cell-shear": {"plain": ({}, {}, {}), "redshifts": ({}, BROAD, {"z_lens": 0.3})},
     "size": {
         "relative": ({}, {}, {}),
@@ -67,16 +80,23 @@ def test_terms(name, case):
     options, mock_options, settings = TERMS[name][case]
     mocked = mock(**mock_options)
     data = {"images": mocked.images} if name == "images" else {"catalog": mocked.table}
+    if name == "delays":
+        data = {"delays": mocked.delays}
     if mocked.blank:
         options = options | {"blank": mocked.blank}
     passed = check(name, options, **data, **settings)
-    assert {"gradient", "curvature size", "mass sheet", "config", "pickling"} <= set(passed)
+    assert {"mass sheet", "redshifts", "config", "pickling"} <= set(passed)
+    assert name == "aperture" or {"gradient", "curvature size"} <= set(passed)
 
 
 @pytest.mark.parametrize(
     ("name", "options"),
     [(name, {}) for name in BUILT_IN["regularizer"]]
-    + [("entropy", {"prior": "uniform"}), ("tikhonov", {"order": 0})],
+    + [
+        ("entropy", {"prior": "uniform"}),
+        ("tikhonov", {"order": 0}),
+        ("entropy+gradient", {"gradient": {"share": 0.5}}),
+    ],
 )
 def test_regularizers(name, options):
     assert {"gradient", "response", "curvature size", "fit"} <= set(check(name, options))

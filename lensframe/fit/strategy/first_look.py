@@ -15,14 +15,14 @@ from lensframe.fit.strategy.smoothness import STIFFNESS
 
 def informed(regularizer: Regularizer, problem: Problem, unknowns: Floats) -> Regularizer:
     """The regularizer after its look at the pilot map, which has these unknowns."""
-    regularizer = regularizer.after_pilot(_Look(problem, unknowns))
+    regularizer = regularizer.after_pilot(PilotFacts(problem, unknowns))
     for part in regularizer.parts if isinstance(regularizer, RegularizerSum) else [regularizer]:
         if outdates(type(part), "value", "gradient"):
             _require_own_gradient(part, len(problem.geometry.x))
     return regularizer
 
 
-class _Look:
+class PilotFacts:
     """A `PilotMap` that computes only what the regularizer asks for."""
 
     def __init__(self, problem: Problem, unknowns: Floats) -> None:

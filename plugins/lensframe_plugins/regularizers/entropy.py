@@ -16,7 +16,7 @@ _EDGE_CORRECTION = 0.75
 _FLOOR = 1.05
 """The working mean over a scaled map's depth, at least. It keeps that map above 0."""
 _LEAST_CORRELATION = 0.3
-# Factors between a supplied map's contrast and the pilot map's. The true κ of mocks gives up to 1.15.
+# Factors between a supplied map's contrast and the pilot map's. A mock's true κ gives up to 1.15.
 _DOUBTFUL, _NOT_KAPPA = 1.25, 1.5
 _USED_AS_KAPPA = 'It is used as κ, which biases the mass; regularizer.use = "shape" would not.'
 _USED_AS_SHAPE = (
@@ -32,7 +32,7 @@ class Entropy(Regularizer):
         prior: Literal["moving", "uniform", "map"] = "moving"
         """What κ is compared with."""
         file: Path | None = None
-        """For `prior = "map"`: a FITS image of κ, or of light or any tracer, positive everywhere."""
+        """For `prior = "map"`: a positive FITS image of κ, or of light or any other tracer."""
         use: Literal["auto", "kappa", "shape"] = "auto"
         """Whether that map is κ, or gives only its shape. `auto` asks the data."""
         smoothing: float = Field(0.8, ge=0.5, le=10)

@@ -68,4 +68,6 @@ def nearest_power(logarithm: Floats, kappa: Floats, share: Floats) -> Floats:
 
 def _centred(values: Floats, geometry: Geometry) -> Floats:
     piece, area = geometry.piece, geometry.area
-    return np.asarray(values - (np.bincount(piece, area * values) / np.bincount(piece, area))[piece])
+    return np.asarray(
+        values - (np.bincount(piece, area * values) / np.bincount(piece, area))[piece]
+    )

@@ -31,7 +31,7 @@ _GRADIENTS: dict[str, tuple[dict[str, tuple[float, float]], ...]] = {
     "g_flex": ({"gamma1": (1, 0), "gamma2": (0, -1)}, {"gamma1": (0, 1), "gamma2": (1, 0)}),
 }
 _SOFTENINGS = (4.0, 1.5, 0.5)
-"""In arcsec, by stage. The last is about a galaxy's radius, and lowers a flexion of 0.1/″ by 0.25%."""
+"""In arcsec, by stage. The last, a galaxy's radius, lowers a flexion of 0.1/″ by 0.25%."""
 _CELLS_ACROSS = (32, 256)
 """The least and the most, for a square field. Between them a cell holds one galaxy: on mocks, cells
 of 0.5 or 0.67 separations let each galaxy's noise into the map, and raised its error."""

@@ -14,7 +14,7 @@ MEDIAN_CHI_SQUARE = float(np.log(2))
 WILD = 7.0
 """The χ² beyond which a Gaussian has one value in a thousand."""
 _HEAVY = 1.35
-"""Of the variance over that of its core. The public shear catalogues of the tests have 0.9 to 1.12."""
+"""Of the variance over that of its core. The tests' real shear catalogues have 0.9 to 1.12."""
 _DEGREES_OF_FREEDOM = np.geomspace(1, 256, 33)
 _STEP = 1e-4
 
@@ -37,7 +37,7 @@ def wild_values(chi_square: Floats, least_excess: float = 0.0) -> str | None:
 
 
 def drawn_chi_square(freedom: float, count: int, rng: np.random.Generator) -> Floats:
-    """Draws from the distribution of `student_loss`, or from the Gaussian's for infinite freedom."""
+    """Draws from the distribution of `student_loss`, or the Gaussian's for infinite freedom."""
     gaussian = rng.exponential(size=count)
     return gaussian if np.isinf(freedom) else _knee(freedom) * np.expm1(2 * gaussian / freedom)
 
