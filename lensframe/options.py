@@ -1,10 +1,14 @@
 """The base of every config, and its field types."""
 
+import ast
+import inspect
 import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Self, get_args
 
@@ -49,9 +53,16 @@ def _takes_bool(kind: Any) -> bool:
 class Options(BaseModel):
     """A frozen set of options that rejects unknown keys. Field docstrings are its help text."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> dict[str, Any]:
+        schema: dict[str, Any] = handler(core_schema)
+        properties = handler.resolve_ref_schema(schema).get("properties", {})
+        for key, text in descriptions(cls).items():
+            if key in properties:
+                properties[key] = {**properties[key], "description": text}
+        return schema
 
     @model_validator(mode="before")
     @classmethod
@@ -101,6 +112,35 @@ class Options(BaseModel):
             raise InputError("\n".join(_explain(f, where) for f in error.errors())) from None
 
 
+def descriptions(model: type[Options]) -> dict[str, str]:
+    """The help text of each option: its `description`, or the docstring below it.
+
+    pydantic could read the docstrings too, but does so on import: a tenth of a small run.
+    """
+    found: dict[str, str] = {}
+    for base in reversed(model.__mro__):
+        found |= _attribute_docstrings(base) if issubclass(base, Options) else {}
+    texts = {key: field.description or found.get(key) for key, field in model.model_fields.items()}
+    return {key: text for key, text in texts.items() if text}
+
+
+@cache
+def _attribute_docstrings(model: type) -> dict[str, str]:
+    try:
+        # Under an `if`, so that a nested class parses as it is indented.
+        source = inspect.getsource(model)
+        tree = ast.parse(f"if True:\n{source}" if source[0].isspace() else source)
+    except (OSError, TypeError, SyntaxError):  # a class made at run time has no source
+        return {}
+    body = next(node.body for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    found = {}
+    for pair in pairwise(body):
+        match pair:
+            case ast.AnnAssign(target=ast.Name(id=key)), ast.Expr(value=ast.Constant(str(text))):
+                found[key] = inspect.cleandoc(text)
+    return found
+
+
 def _explain(fault: Any, where: str) -> str:
     key = ".".join(str(part) for part in (where, *fault["loc"]) if part != "") or "config"
     if fault["type"] == "missing":
@@ -111,6 +151,7 @@ def _explain(fault: Any, where: str) -> str:
 
 
 def comma_list(given: Any) -> Any:
+    """Text as the list of its parts between commas; anything else as it is."""
     return [part.strip() for part in given.split(",")] if isinstance(given, str) else given
 
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from lensframe.cli import fitting, mocks, plugins
+from lensframe.cli import fitting, inspection, mocks, plugins
 from lensframe.cli.help import Command, Group
 from lensframe.errors import InputError
 from lensframe.files import expanded
@@ -20,6 +20,7 @@ from lensframe.files import expanded
 _COMMANDS: dict[str, dict[Callable[..., None], list[str]]] = {
     "Map a cluster": {
         mocks.demo: [],
+        inspection.inspect: ["galaxies.fits", "galaxies.fits --columns e1=G1,e2=G2 --flip-e2"],
         fitting.reconstruct: [
             "galaxies.fits --out map",
             "galaxies.fits --z-lens 0.3 --z-source 1 --halos auto --out map",

@@ -1,6 +1,7 @@
 """The few lines about a finished fit that a user wants at once."""
 
 from collections.abc import Iterator, Mapping
+from itertools import groupby
 from typing import Any
 
 from lensframe.results import answer, findings
@@ -34,7 +35,7 @@ def describe(record: Record) -> Iterator[str]:
 
 def _inputs(summary: Mapping[str, Any]) -> Iterator[str]:
     for table, roles in (summary.get("columns") or {}).items():
-        yield f"Read {table}: {', '.join(_role(*item) for item in roles.items())}."
+        yield f"Read {table}: {', '.join(_roles(roles))}."
     grid, state = summary["grid"], "Converged" if summary["converged"] else "NOT CONVERGED"
     yield (
         f"{state}: {summary['regularizer']} at weight {summary['weight']:.3g} "
@@ -51,9 +52,15 @@ def _inputs(summary: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def _role(role: str, found: Mapping[str, str]) -> str:
-    details = "; ".join(filter(None, (found.get("unit"), found.get("convention"))))
-    return f"{role} ← {found['column']}" + (f" ({details})" if details else "")
+def _roles(roles: Mapping[str, Mapping[str, str]]) -> Iterator[str]:
+    """Neighbours with one unit and convention, such as e1 and e2, share the remark."""
+
+    def remark(role: str) -> str:
+        return "; ".join(filter(None, map(roles[role].get, ("unit", "convention"))))
+
+    for shared, names in groupby(roles, remark):
+        read = ", ".join(f"{role} ← {roles[role]['column']}" for role in names)
+        yield f"{read} ({shared})" if shared else read
 
 
 def _place(entry: Entry) -> str:

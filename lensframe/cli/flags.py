@@ -2,7 +2,7 @@
 
 import inspect
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from lensframe.cli.panels import PANELS
+from lensframe.cli.panels.flag import Flag
 from lensframe.errors import InputError
 
 OUTPUT, RUNNING = "Write the output", "Run and extend"
@@ -66,9 +67,11 @@ TASKS = {
 """The groups of `--help`, in order. A flag not named here joins the one before it in its panel."""
 
 
-def with_config_flags(command: Callable[..., None]) -> Callable[..., None]:
+def with_config_flags(
+    command: Callable[..., None], panels: Mapping[str, Mapping[str, Flag]] = PANELS
+) -> Callable[..., None]:
     """Replace a command's parameter `changes` by the flags, and pass it those that were given."""
-    flags = {name: flag for panel in PANELS.values() for name, flag in panel.items()}
+    flags = {name: flag for panel in panels.values() for name, flag in panel.items()}
     added = []
     for name, task in _tasks(flags).items():
         flag, spelling = flags[name], "--" + name.replace("_", "-")

@@ -19,6 +19,7 @@ def plugins(
     plugin: Plugins = None,
 ) -> None:
     """List the terms, components, regularizers and geometries, or show the options of one."""
+    from lensframe.options import descriptions
     from lensframe.registry import Registry
     from lensframe.run.config.schema import json_schema
 
@@ -48,7 +49,8 @@ def plugins(
                 print(json.dumps(model.model_json_schema(), indent=2))
             else:
                 print(title)
-                rows = [_option(key, field) for key, field in model.model_fields.items()]
+                texts, fields = descriptions(model), model.model_fields
+                rows = [_option(key, field, texts.get(key, "")) for key, field in fields.items()]
                 console.table(("option", "default", "values", "meaning"), rows)
 
 
@@ -69,7 +71,7 @@ def _headline(thing: type) -> str:
     return inspect.cleandoc(thing.__doc__ or "").partition("\n")[0]
 
 
-def _option(key: str, field: Any) -> tuple[str, str, str, str]:
+def _option(key: str, field: Any, meaning: str) -> tuple[str, str, str, str]:
     default = "required" if field.is_required() else field.get_default(call_default_factory=True)
     kinds = (field.annotation, *get_args(field.annotation))
     values = [str(v) for kind in kinds if get_origin(kind) is Literal for v in get_args(kind)]
@@ -77,4 +79,4 @@ def _option(key: str, field: Any) -> tuple[str, str, str, str]:
         signs = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
         values += [f"{s} {getattr(limit, n)}" for n, s in signs.items() if hasattr(limit, n)]
     shown = "" if default in (None, (), {}) else str(default)
-    return key, shown, ", ".join(values), " ".join((field.description or "").split())
+    return key, shown, ", ".join(values), " ".join(meaning.split())

@@ -115,12 +115,12 @@ def map_caption(record: Record, overlay: bool = False) -> str:
         said.append("Numbered crosses mark the peaks.")
     if findings.marked_halos(record):
         said.append("H marks the centre of a fitted halo.")
-    if "images" in record.tables:
+    if findings.images(record):
         sources = findings.sources(record, critical_redshift(record))
         said.append(f"Circles are the multiple images; critical curves are for {sources}.")
     if ((maps.piece >= 0) & ~maps.observed).any() and not overlay:
         said.append("Hatched gaps have no galaxies, and are bridged.")
-    if (loose := getattr(maps, "unconstrained", None)) is not None and loose.any():
+    if (loose := maps.unconstrained) is not None and loose.any():
         where = "far from the data" if overlay else "in the cross-hatched area"
         said.append(f"No data constrain the map {where}.")
     return " ".join(said + findings.caveats(record))

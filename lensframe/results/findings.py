@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from lensframe.results.measure.apertures import aperture_mass
 from lensframe.results.measure.peaks import LEAST_SIGNIFICANCE, find_peaks
 from lensframe.results.notation import Estimate, sky_position
-from lensframe.results.record import Record, normalisation_assumed, source_plane
+from lensframe.results.record import Record, Table, normalisation_assumed, source_plane, table_of
 
 Entry: TypeAlias = Mapping[str, Any]
 """A peak, a halo or an aperture, as the summary holds it."""
@@ -74,7 +74,7 @@ def all_peaks(record: Record) -> list[Entry]:
     """Highest first."""
     if "peaks" in record.summary:
         return list(record.summary["peaks"])
-    return [peak._asdict() for peak in find_peaks(record)]
+    return [peak.entry() for peak in find_peaks(record)]
 
 
 def marked_peaks(record: Record) -> list[Entry]:
@@ -98,6 +98,12 @@ def marked_halos(record: Record) -> list[Entry]:
     return halos(record) if record.summary.get("halos_from", "fit") == "fit" else []
 
 
+def images(record: Record) -> Table:
+    """The multiple images of all terms. Empty if there are none, or they have no positions."""
+    found = table_of(record, "images") or {}
+    return found if len(found.get("x", ())) and "y" in found else {}
+
+
 def masses(record: Record) -> list[Entry]:
     """The apertures asked for, or else two around the main clump, which `centre` names."""
     if given := record.summary.get("apertures"):
@@ -110,13 +116,14 @@ def masses(record: Record) -> list[Entry]:
         mass = aperture_mass(record, x, y, kpc / distances.kpc_per_arcsec)
         if mass.covered == 1 and not _reaches_unconstrained(record, x, y, mass.radius_arcsec):
             centre = "peak 1" if peaks else "halo H1"
-            found.append({"centre": centre, "x": x, "y": y, **mass._asdict()})
+            found.append({"centre": centre, "x": x, "y": y, **mass.entry()})
     return found[-2:]
 
 
 def parameters(record: Record) -> dict[str, Estimate]:
-    """Every fitted number, by its name in the summary."""
-    known = record.summary.get("parameters") or {}
+    """Every fitted number by its name in the summary, with the halos' of a second fit."""
+    fits = (each.summary.get("parameters") or {} for each in (record.modelled, record) if each)
+    known = {name: entry for fit in fits for name, entry in fit.items()}
     return {
         name: Estimate(entry["value"], entry.get("error"), entry.get("interval"))
         for name, entry in known.items()
@@ -176,8 +183,7 @@ def place_error(entry: Entry) -> str:
 
 
 def _reaches_unconstrained(record: Record, x: float, y: float, radius: float) -> bool:
-    maps = record.maps
-    loose = getattr(maps, "unconstrained", None)
+    maps, loose = record.maps, record.maps.unconstrained
     inside = (maps.xs - x) ** 2 + (maps.ys[:, None] - y) ** 2 < radius**2
     # The rim of the disc may graze that ground, which then holds little of the mass.
     return loose is not None and maps.area[loose & inside].sum() > 0.25 * maps.area[inside].sum()

@@ -122,7 +122,7 @@ def _tables(record: Record) -> Iterator[tuple[str, str, list[Column], Sequence[E
         rows,
     )
 
-    rows = [_image_row(record, row) for row in _rows(record.tables.get("images", {}))]
+    rows = [_image_row(record, row) for row in _rows(findings.images(record))]
     columns = [Column("image", "image"), Column("system", "system")]
     columns += [*(c._replace(decimals=6) for c in _SKY)] if record.frame.center else _PLANE
     columns += [Column("z", "z", decimals=3), Column("z_fitted", "z fitted")]

@@ -100,7 +100,8 @@ def error_panels(record: Record) -> Iterator[Panel]:
 
 def joint_panels(record: Record) -> Iterator[Panel]:
     """The samples of pairs of parameters that trade off, the main halos' first."""
-    samples, fitted = record.tables.get("parameter_samples", {}), findings.parameters(record)
+    fit = record.modelled if record.modelled and findings.halos(record) else record
+    samples, fitted = fit.tables.get("parameter_samples", {}), findings.parameters(fit)
     free = [name for name in samples if name in fitted and np.ptp(samples[name]) > 0]
     halos = [str(halo.get("label")) for halo in findings.halos(record)][:3]
     others = [name for name in findings.main_parameters(record) if name in free]
@@ -131,8 +132,8 @@ def joint_panels(record: Record) -> Iterator[Panel]:
 
 def image_panel(record: Record) -> Panel | None:
     """The multiple images by name, over the critical curves."""
-    images, z = record.tables.get("images", {}), critical_redshift(record)
-    if not len(images.get("x", ())):
+    images, z = findings.images(record), critical_redshift(record)
+    if not images:
         return None
     x, y = images["x"], images["y"]
     margin = 0.1 * max(np.ptp(x), np.ptp(y), 1.0)
@@ -153,7 +154,7 @@ def image_panel(record: Record) -> Panel | None:
 
 def term_image_panels(record: Record) -> Iterator[Panel]:
     """The pictures that terms report, such as an arc's data, model, residuals and source."""
-    images = getattr(record, "images", {})
+    images = record.images
     for name, image in images.items():
         window = bounds(image.x, image.y)
         # Resampled, since the image's rows may be turned against the plane.

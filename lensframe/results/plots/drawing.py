@@ -114,8 +114,7 @@ def draw_lines(
 
 def hatch(ax: Axes, maps: Maps, frame: Frame | None) -> list[str]:
     """Mark bridged holes, and veil the ground that no data constrain. Returns the patterns used."""
-    loose = getattr(maps, "unconstrained", None)
-    loose = np.zeros(maps.kappa.shape, bool) if loose is None else loose
+    loose = np.zeros(maps.kappa.shape, bool) if maps.unconstrained is None else maps.unconstrained
     used = []
     for pattern, marked, veil in (
         (BRIDGED, ~maps.observed & ~loose, "none"),

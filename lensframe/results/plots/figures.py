@@ -14,6 +14,7 @@ from matplotlib.patches import Patch, Rectangle
 
 from lensframe.errors import InputError, suggest
 from lensframe.lens.critical import critical_curves
+from lensframe.results import findings
 from lensframe.results.findings import SIGNATURE, UNCONVERGED
 from lensframe.results.findings import caveats as caveats
 from lensframe.results.measure.contours import contour_lines
@@ -205,7 +206,7 @@ def rendered(figure: Figure, kind: str, caption: str = "") -> bytes:
 def core_window(record: Record) -> Window | None:
     """A square around the images and the main critical curve, or else the finest cells."""
     maps, core = record.maps, core_pixels(record.maps)
-    images = record.tables.get("images", {})
+    images = findings.images(record)
     observed = np.asarray(images.get("x", ())) + 1j * np.asarray(images.get("y", ()))
     if core is None and not observed.size:
         return None

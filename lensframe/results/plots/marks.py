@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from lensframe.lens.critical import critical_curves
+from lensframe.results import findings
 from lensframe.results.findings import marked_halos, marked_peaks, sources
 from lensframe.results.notation import round_step
 from lensframe.results.plots.drawing import draw_lines, projections
@@ -54,8 +55,7 @@ def mark_critical_curves(ax: Axes, record: Record, z: float | None) -> Key:
 
 def mark_images(ax: Axes, record: Record) -> Key:
     """The observed multiple images."""
-    images = record.tables.get("images", {})
-    if not len(images.get("x", ())):
+    if not (images := findings.images(record)):
         return {}
     x, y = projections(ax, record.frame)[0](images["x"], images["y"])
     size = 4.5 if len(x) < 80 else 3.0

@@ -79,8 +79,7 @@ def quantity_of(record: Record, name: str, z: float | None = None) -> Quantity:
         return Quantity(values, sample, symbol, label, "cividis", LogNorm(1, top), levels)
 
     field = "kappa" if name in MASSES else name
-    components = bool(getattr(maps, "components", ()))
-    exact = components and field in ("kappa", "gamma1", "gamma2", "psi")
+    exact = maps.components and field in ("kappa", "gamma1", "gamma2", "psi")
     sample = partial(_exact, record, field, factor) if exact else sampler(maps, values)
     finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     low, high = float(finite.min()), max(float(finite.max()), float(finite.min()) + 1e-6)
