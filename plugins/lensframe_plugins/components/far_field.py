@@ -24,18 +24,18 @@ _PAIRS_AT_ONCE = 100_000
 
 @dataclass(frozen=True, eq=False)
 class AllPairs:
-    """Every halo at every point. `values` are (quantities, halos, places), at `x` and `y`."""
+    """Every halo at every point. `values` are one quantity's (halos, places), at `x` and `y`."""
 
     x: Floats
     y: Floats
 
     def total(self, values: Floats, weights: Floats) -> Floats:
-        """(quantities, sums, points), for weights of shape (sums, halos)."""
-        return weights @ values
+        """(points, sums), for weights of shape (sums, halos)."""
+        return (weights @ values).T
 
     def single(self, values: Floats, halos: Integers) -> Floats:
-        """(quantities, these halos, points)."""
-        return values[:, halos]
+        """(points, these halos)."""
+        return values[halos].T
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,23 +50,18 @@ class NearAndFar(AllPairs):
     """(points, nodes)."""
 
     def total(self, values: Floats, weights: Floats) -> Floats:
-        near, far = np.split(values * self.window, [self.nearest.shape[1]], axis=2)
-        found = self._interpolated(weights @ far)
-        for quantity, row in np.ndindex(found.shape[:2]):
-            shares = (weights[row, :, None] * near[quantity]).ravel()
-            found[quantity, row] += np.bincount(self.nearest.ravel(), shares, found.shape[2])
+        near, far = np.split(values * self.window, [self.nearest.shape[1]], axis=1)
+        found: Floats = self.interpolation @ (weights @ far).T
+        for column, row in enumerate(weights):
+            shares = (row[:, None] * near).ravel()
+            found[:, column] += np.bincount(self.nearest.ravel(), shares, len(found))
         return found
 
     def single(self, values: Floats, halos: Integers) -> Floats:
-        near, far = np.split(values[:, halos] * self.window[halos], [self.nearest.shape[1]], axis=2)
-        found = self._interpolated(far)
-        found[:, np.arange(len(halos))[:, None], self.nearest[halos]] += near
+        near, far = np.split(values[halos] * self.window[halos], [self.nearest.shape[1]], axis=1)
+        found: Floats = self.interpolation @ far.T
+        found[self.nearest[halos], np.arange(len(halos))[:, None]] += near
         return found
-
-    def _interpolated(self, far: Floats) -> Floats:
-        points, nodes = self.interpolation.shape
-        found = self.interpolation @ far.reshape(-1, nodes).T
-        return np.asarray(found.T).reshape(*far.shape[:2], points)
 
 
 def pairings(

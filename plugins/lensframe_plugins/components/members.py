@@ -105,8 +105,8 @@ class Members(ClosedForm):
         halos = self.profiles(p)
         found = np.empty((len(quantities), len(x)))
         for part, pairs in pairings(quantities, halos.centres, x, y):
-            each = halos.each(quantities, pairs.x, pairs.y)
-            found[:, part] = pairs.total(each, np.ones((1, len(halos))))[:, 0]
+            for row, values in enumerate(halos.each(quantities, pairs.x, pairs.y)):
+                found[row, part] = pairs.total(values, np.ones((1, len(halos))))[:, 0]
         return found
 
     def derivatives(
@@ -115,19 +115,19 @@ class Members(ClosedForm):
         """A galaxy's derivative by its ln strength is its own lens; by its cut, a difference."""
         halos = self.profiles(p)
         wider = self.profiles({**p, "ln_cut": p["ln_cut"] + _CUT_STEP})
-        ones = np.ones(len(halos))
-        slopes = np.zeros((len(quantities), 4 + wanted[4:].sum(), len(x)))
+        weights = np.array([np.ones(len(halos)), self.ln_luminosity])
+        shared, deviating = np.flatnonzero(wanted[:4]), np.flatnonzero(wanted[4:])
+        slopes = np.empty((len(quantities), len(x), len(shared) + len(deviating)))
         for part, pairs in pairings(quantities, halos.centres, x, y):
             each = halos.each(quantities, pairs.x, pairs.y)
-            slopes[:, [0, 2], part] = pairs.total(each, np.array([2 * ones, self.ln_luminosity]))
-            slopes[:, 4:, part] = pairs.single(each, np.flatnonzero(wanted[4:]))
-            if wanted[1] or wanted[3]:
-                change = wider.each(quantities, pairs.x, pairs.y) - each
-                weights = np.array([ones, self.ln_luminosity]) / _CUT_STEP
-                slopes[:, [1, 3], part] = pairs.total(change, weights)
-        if not wanted[:4].all():
-            slopes = np.delete(slopes, np.flatnonzero(~wanted[:4]), axis=1)
-        return np.moveaxis(slopes, 1, 2)
+            other = wider.each(quantities, pairs.x, pairs.y) if wanted[[1, 3]].any() else each
+            for row, values in enumerate(each):
+                level, slope = pairs.total(values, weights).T
+                cut, cut_slope = pairs.total(other[row] - values, weights / _CUT_STEP).T
+                columns = np.column_stack([2 * level, cut, slope, cut_slope])  # θ_E ∝ σ²
+                slopes[row, part, : len(shared)] = columns[:, shared]
+                slopes[row, part, len(shared) :] = pairs.single(values, deviating)
+        return slopes
 
     def derived(self, p: Values) -> dict[str, Any]:
         return {
