@@ -37,9 +37,13 @@ def coefficients(values: Floats) -> Floats:
 
 def basis(t: Floats, order: int) -> Floats:
     """(points, order): the value of each polynomial."""
-    if len(t) <= order:
-        return np.asarray(np.cos(np.outer(np.arccos(np.clip(t, -1, 1)), np.arange(order))))
-    return np.asarray(chebyshev.chebvander(t, order - 1))
+    if len(t) <= 8 * order:
+        return np.asarray(np.cos(np.arccos(t.clip(-1, 1))[:, None] * np.arange(order)))
+    values, twice = np.ones((order, len(t))), 2 * t
+    values[1] = t
+    for n in range(2, order):
+        np.subtract(twice * values[n - 1], values[n - 2], out=values[n])
+    return values.T
 
 
 def series_at(series: Floats, along_x: Floats, along_y: Floats) -> Floats:

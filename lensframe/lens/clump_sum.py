@@ -1,6 +1,6 @@
 """Halos or galaxies in closed form, with their samples."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
@@ -10,7 +10,7 @@ import numpy as np
 from lensframe.arrays import Complexes, Floats, Integers
 from lensframe.lens.masses import Mass
 from lensframe.lens.profiles import Clumps
-from lensframe.lens.tree_sum import ORDER, PartialSum, tree_sum
+from lensframe.lens.tree_sum import ORDER, PartialSum, tree_image, tree_sum
 
 _STEP = 1e-6
 _ROUGH_ORDER = 5
@@ -37,10 +37,12 @@ class ClumpSum(Mass):
         return np.asarray(self.clumps.centres @ np.array([1, 1j]))
 
     def evaluate(self, quantities: Sequence[str], x: Floats, y: Floats) -> Floats:
-        def partial_sum(rows: Integers, x: Floats, y: Floats) -> Floats:
-            return self._with(self.clumps.parameters[rows]).evaluate(quantities, x, y)
+        return self._summed(partial(self._values, quantities), x, y, ORDER)
 
-        return self._summed(partial_sum, x, y, ORDER)
+    def image(self, quantities: Sequence[str], xs: Floats, ys: Floats) -> Floats:
+        if not len(self.centres):
+            return super().image(quantities, xs, ys)
+        return tree_image(partial(self._values, quantities), self.centres, xs, ys)
 
     def changes(
         self,
@@ -50,19 +52,22 @@ class ClumpSum(Mass):
         count: int | None = None,
         rough: bool = False,
     ) -> Floats:
-        if self.offsets is None or not self.offsets.any():
+        if not len(self._varied):
             return np.zeros((len(quantities), 1, len(x)))
-        offsets = self.offsets[:count]
-        change = self._first_order if self.linear else self._exact
+        order = _ROUGH_ORDER if rough else ORDER
+        total = self._summed(partial(self._changes, quantities, count), x, y, order)
+        return total.reshape(len(quantities), len(total) // len(quantities), len(x))
 
-        def partial_sum(rows: Integers, x: Floats, y: Floats) -> Floats:
-            own = partial(change, quantities, self.clumps.parameters[rows], offsets[:, rows])
-            width = max(1, _BLOCK // (len(rows) * (8 if self.linear else len(offsets))))
-            parts = [own(x[i : i + width], y[i : i + width]) for i in range(0, len(x) or 1, width)]
-            return np.concatenate(parts, axis=-1).reshape(len(quantities) * len(offsets), len(x))
+    def kappa_changes(self, xs: Floats, ys: Floats) -> Floats:
+        if not (len(self.centres) and len(self._varied)):
+            return np.zeros((1, len(ys), len(xs)))
+        changes = partial(self._changes, ("kappa",), None)
+        return tree_image(changes, self.centres, xs, ys, _ROUGH_ORDER)
 
-        total = self._summed(partial_sum, x, y, _ROUGH_ORDER if rough else ORDER)
-        return total.reshape(len(quantities), len(offsets), len(x))
+    def parts(self) -> Iterator[Self]:
+        for row, numbers in enumerate(self.clumps.parameters):
+            offsets = None if self.offsets is None else self.offsets[:, row : row + 1]
+            yield replace(self, clumps=self._with(numbers), offsets=offsets)
 
     def scaled(self, factor: float) -> Self:
         factors = np.where(np.isin(Clumps.COLUMNS[self.clumps.kind], _PROPORTIONAL), factor, 1)
@@ -80,7 +85,24 @@ class ClumpSum(Mass):
     @cached_property
     def _varied(self) -> Integers:
         """The columns in which samples differ."""
-        return np.flatnonzero(np.any(np.asarray(self.offsets), axis=(0, 1)))
+        return np.flatnonzero(() if self.offsets is None else self.offsets.any(axis=(0, 1)))
+
+    def _values(self, quantities: Sequence[str], rows: Integers, x: Floats, y: Floats) -> Floats:
+        return self._with(self.clumps.parameters[rows]).evaluate(quantities, x, y)
+
+    def _changes(
+        self, quantities: Sequence[str], count: int | None, rows: Integers, x: Floats, y: Floats
+    ) -> Floats:
+        """(quantities × samples, points), of these clumps."""
+        offsets, change = np.asarray(self.offsets)[:count, rows], self._exact
+        width = max(1, _BLOCK // (len(rows) * len(offsets)))
+        if self.linear:
+            change, width = self._first_order, max(1, _BLOCK // (len(rows) * 8))
+        parts = [
+            change(quantities, self.clumps.parameters[rows], offsets, x[part], y[part])
+            for part in (slice(first, first + width) for first in range(0, len(x) or 1, width))
+        ]
+        return np.concatenate(parts, axis=-1).reshape(len(quantities) * len(offsets), len(x))
 
     def _first_order(
         self, quantities: Sequence[str], numbers: Floats, offsets: Floats, x: Floats, y: Floats

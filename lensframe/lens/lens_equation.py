@@ -1,12 +1,12 @@
 """All images of a source: the roots θ of β = θ - α(θ)."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lensframe.arguments import one_number
+from lensframe.arguments import in_unit
 from lensframe.arrays import Booleans, Complexes, Floats, Integers
 from lensframe.lens.maps import Maps
 from lensframe.lens.ray_mesh import RayMesh
@@ -62,20 +62,43 @@ def find_images(
         return _solve(deflection, jacobian, source, _trace(deflection, jacobian, x + 1j * y))
 
 
+@overload
 def predict_images(
-    maps: Maps, source: complex, efficiency: float = 1.0
-) -> tuple[Complexes, Floats]:
-    """The positions and signed magnifications of a source's images in the field.
+    maps: Maps, source: complex, efficiency: float = ...
+) -> tuple[Complexes, Floats]: ...
+@overload
+def predict_images(
+    maps: Maps, source: Complexes, efficiency: float | Floats = ...
+) -> list[tuple[Complexes, Floats]]: ...
+def predict_images(maps: Maps, source: Any, efficiency: Any = 1.0) -> Any:
+    """The positions and signed magnifications of the images in the field of a source at x + iy.
 
-    With components, rays are traced once for all the sources that these maps are asked about,
-    and images with |μ| < 0.001 are left out.
+    An array of sources gives a list of such pairs, and is faster. With components, rays are traced
+    once for these maps, and images with |μ| < 0.001 are left out.
     """
     if hasattr(source, "unit"):
-        source = complex(*(one_number(p, "arcsec", "source") for p in (source.real, source.imag)))
-    efficiency = one_number(efficiency, "", "efficiency")
+        x, y = (in_unit(part, "arcsec", "source") for part in (source.real, source.imag))
+        source = x + 1j * y
+    sources, efficiencies = np.broadcast_arrays(
+        np.asarray(source, complex), in_unit(efficiency, "", "efficiency")
+    )
     if maps.components:
-        return images_of(maps, np.array([source], complex), np.array([efficiency]))[0]
+        found = _mesh(maps).images(sources.ravel(), efficiencies.ravel())
+    else:
+        pairs = zip(sources.ravel().tolist(), efficiencies.ravel().tolist(), strict=True)
+        found = [_images_on_grid(maps, *pair) for pair in pairs]
+    return found if sources.ndim else found[0]
 
+
+def _mesh(maps: Maps) -> RayMesh:
+    if "mesh" not in maps._memory:
+        centres = np.concatenate([each.centres for each in maps.components])
+        maps._memory["mesh"] = RayMesh(maps._rays, maps.xs, maps.ys, maps.cells, centres)
+    mesh: RayMesh = maps._memory["mesh"]
+    return mesh
+
+
+def _images_on_grid(maps: Maps, source: complex, efficiency: float) -> tuple[Complexes, Floats]:
     def deflection(x: Floats, y: Floats) -> Complexes:
         return efficiency * maps.deflection(x, y)
 
@@ -92,19 +115,6 @@ def predict_images(
     with np.errstate(all="ignore"):
         images = _solve(deflection, jacobian, source, grid)
         return images, 1 / _trace(deflection, jacobian, images).determinant
-
-
-def images_of(
-    maps: Maps, sources: Complexes, efficiencies: Floats
-) -> list[tuple[Complexes, Floats]]:
-    """`predict_images` for many sources, which is faster with components."""
-    if not maps.components:
-        return [predict_images(maps, *pair) for pair in zip(sources, efficiencies, strict=True)]
-    if "mesh" not in maps._memory:
-        centres = np.concatenate([each.centres for each in maps.components])
-        maps._memory["mesh"] = RayMesh(maps._rays, maps.xs, maps.ys, maps.cells, centres)
-    mesh: RayMesh = maps._memory["mesh"]
-    return mesh.images(np.asarray(sources, complex), np.asarray(efficiencies, float))
 
 
 def match_images(observed: ArrayLike, predicted: ArrayLike, within: float = np.inf) -> Matching:

@@ -91,10 +91,9 @@ class Maps:
         """This plain grid with components added."""
         if not components:
             return self
-        x, y = np.meshgrid(self.xs, self.ys)
         sums = {name: getattr(self, name).copy() for name in FIELDS}
         for mass in components:
-            values = mass.evaluate(FIELDS, x.ravel(), y.ravel()).reshape(-1, *x.shape)
+            values = mass.image(FIELDS, self.xs, self.ys)
             for name, part in zip(FIELDS, values, strict=True):
                 mean = name == "kappa"
                 sums[name] += mean_kappa_image(mass, part, self.xs, self.ys) if mean else part

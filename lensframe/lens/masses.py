@@ -1,13 +1,14 @@
 """A fitted mass component as a result keeps it, and its mean κ in cells and circles."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import Self, TypeAlias
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from lensframe.arrays import Booleans, Complexes, Floats
+from lensframe.arrays import Complexes, Floats
 
 ALPHA = ("alpha1", "alpha2")
 _MEAN_REACH = 2
@@ -45,6 +46,20 @@ class Mass(ABC):
         Without samples the middle axis is one zero. `rough` allows errors of 1% of a change.
         """
 
+    def image(self, quantities: Sequence[str], xs: Floats, ys: Floats) -> Floats:
+        """`evaluate` on the points of two increasing axes, as (quantities, ny, nx)."""
+        x, y = np.meshgrid(xs, ys)
+        return self.evaluate(quantities, x.ravel(), y.ravel()).reshape(-1, *x.shape)
+
+    def kappa_changes(self, xs: Floats, ys: Floats) -> Floats:
+        """Rough `changes` of κ on the points of two increasing axes, as (samples, ny, nx)."""
+        x, y = np.meshgrid(xs, ys)
+        return self.changes(("kappa",), x.ravel(), y.ravel(), rough=True)[0].reshape(-1, *x.shape)
+
+    def parts(self) -> Iterator[Self]:
+        """Masses that add up to this one, with as few centres each as can be."""
+        yield self
+
     @abstractmethod
     def scaled(self, factor: float) -> Self:
         """With its mass, and that of its samples, multiplied."""
@@ -52,65 +67,92 @@ class Mass(ABC):
 
 def mean_kappa_image(mass: Mass, kappa: Floats, xs: Floats, ys: Floats) -> Floats:
     """A component's mean κ in each cell of two axes, given its κ at their points."""
-    nodes = 6 if mass.galaxies else 24
-    cusps, means = cell_means(mass.evaluate, mass.centres, xs, ys, _MEAN_REACH, nodes)
     image = kappa.copy()
-    image[cusps] = means
+    for part, window, cells in _cusps(mass, xs, ys):
+        image[window] += _excess(part.evaluate, *cells, 24)
     return image
 
 
-def cell_means(
-    evaluate: Evaluate, centres: Complexes, xs: Floats, ys: Floats, reach: int, nodes: int
-) -> tuple[Booleans, Floats]:
-    """The cells within `reach` cells of a centre, and their mean κ as (…, cells).
+def mean_kappa_changes(mass: Mass, xs: Floats, ys: Floats) -> Floats:
+    """(samples, ny, nx): the changes of a component's mean κ in each cell of two axes."""
+    images = mass.kappa_changes(xs, ys)
+    for part, window, cells in _cusps(mass, xs, ys):
+        images[:, window[0], window[1]] += _excess(part.changes, *cells, 4)
+    return images
 
-    A cell reaches halfway to the next point of the axes. By Gauss's theorem its mass is half the
-    flux of α through its sides, which `nodes` points a side integrate. That holds however sharp
-    the cusp inside, and what one cell loses by it the next gains.
+
+def _cusps(
+    mass: Mass, xs: Floats, ys: Floats
+) -> Iterator[tuple[Mass, tuple[slice, slice], tuple[Floats, Floats, Floats, Floats]]]:
+    """Each part, the rows and columns around its centres, and their points and edges.
+
+    A cell reaches halfway to the next point of the axes.
     """
-    edges_x, edges_y = _edges(xs), _edges(ys)
-    chosen = np.zeros((len(ys), len(xs)), bool)
-    centres = centres[_within(centres.real, edges_x, reach) & _within(centres.imag, edges_y, reach)]
-    columns = np.searchsorted(edges_x, centres.real) - 1
-    for row, column in zip(np.searchsorted(edges_y, centres.imag) - 1, columns, strict=True):
-        chosen[tuple(slice(max(i - reach, 0), i + reach + 1) for i in (row, column))] = True
-    row, column = np.nonzero(chosen)
-    flux_x = _outflow(lambda x, y: evaluate(ALPHA[:1], x, y), edges_x, edges_y, column, row, nodes)
-    flux_y = _outflow(lambda y, x: evaluate(ALPHA[1:], x, y), edges_y, edges_x, row, column, nodes)
-    return chosen, (flux_x + flux_y) / 2
+    padded = (np.pad(axis, 1, "reflect", reflect_type="odd") for axis in (xs, ys))
+    edges_x, edges_y = ((axis[1:] + axis[:-1]) / 2 for axis in padded)
+    for part in mass.parts():
+        taken: list[tuple[slice, slice]] = []
+        for centre in part.centres:
+            window = _around(edges_y, centre.imag), _around(edges_x, centre.real)
+            # Blocks of one part that overlap become one, so that no cell is corrected twice.
+            while (other := next((w for w in taken if _overlap(w, window)), None)) is not None:
+                taken.remove(other)
+                window = _span(window[0], other[0]), _span(window[1], other[1])
+            taken.append(window)
+        for j, i in taken:
+            edges = edges_x[i.start : i.stop + 1], edges_y[j.start : j.stop + 1]
+            yield part, (j, i), (xs[i], ys[j], *edges)
 
 
-def _edges(axis: Floats) -> Floats:
-    padded = np.pad(axis, 1, "reflect", reflect_type="odd")
-    return np.asarray((padded[1:] + padded[:-1]) / 2)
+def _around(edges: Floats, place: float) -> slice:
+    cell = int(edges.searchsorted(place)) - 1
+    return slice(max(cell - _MEAN_REACH, 0), min(cell + _MEAN_REACH + 1, len(edges) - 1))
 
 
-def _within(places: Floats, edges: Floats, reach: int) -> Booleans:
-    low, high = (
-        edges[0] - reach * (edges[1] - edges[0]),
-        edges[-1] + reach * (edges[-1] - edges[-2]),
-    )
-    return np.asarray((places > low) & (places < high))
+def _overlap(one: tuple[slice, slice], other: tuple[slice, slice]) -> bool:
+    return all(a.start < b.stop and b.start < a.stop for a, b in zip(one, other, strict=True))
 
 
-def _outflow(
-    normal: Callable[[Floats, Floats], Floats],
-    across: Floats,
-    along: Floats,
-    first: np.ndarray,
-    second: np.ndarray,
-    nodes: int,
+def _span(one: slice, other: slice) -> slice:
+    return slice(min(one.start, other.start), max(one.stop, other.stop))
+
+
+def _excess(
+    evaluate: Evaluate, xs: Floats, ys: Floats, edges_x: Floats, edges_y: Floats, nodes: int
 ) -> Floats:
-    """The flux through two opposite sides of each cell, over its area."""
-    keys = np.array([first, first + 1]) * len(along) + second
-    sides, own = np.unique(keys.ravel(), return_inverse=True)
-    line, start = np.divmod(sides, len(along))
+    """(…, ny, nx): each cell's mean κ less that at its point.
+
+    By Gauss's theorem a cell's mass is half the flux of α through its sides, which `nodes` points
+    a side integrate. That holds however sharp the cusp inside, and what one cell loses by the
+    quadrature the next gains.
+    """
+    places, weights = _gauss_rule(nodes)
+    width, height = edges_x[1:] - edges_x[:-1], edges_y[1:] - edges_y[:-1]
+    along_x = edges_x[:-1, None] + width[:, None] * places
+    along_y = edges_y[:-1, None] + height[:, None] * places
+    groups = [
+        edges_x[:, None] + 1j * along_y[:, None],
+        along_x + 1j * edges_y[:, None, None],
+        xs + 1j * ys[:, None],
+    ]
+    points = np.concatenate([group.ravel() for group in groups])
+    values, first = evaluate((*ALPHA, "kappa"), points.real, points.imag), 0
+    found = []
+    for own, group in zip(values, groups, strict=True):
+        found.append(own[..., first : first + group.size].reshape(*own.shape[:-1], *group.shape))
+        first += group.size
+    through_x, through_y = (
+        np.diff(found[0] @ weights, axis=-1),
+        np.diff(found[1] @ weights, axis=-2),
+    )
+    return np.asarray((through_x / width + through_y / height[:, None]) / 2 - found[2])
+
+
+@cache
+def _gauss_rule(nodes: int) -> tuple[Floats, Floats]:
+    """Places and weights on the interval from 0 to 1."""
     places, weights = leggauss(nodes)
-    positions = along[start, None] + np.diff(along)[start, None] * (1 + places) / 2
-    values = normal(np.repeat(across[line], nodes), positions.ravel())[0]
-    means = values.reshape(*values.shape[:-1], len(sides), nodes) @ weights / 2
-    before, after = own.reshape(2, -1)
-    return np.asarray((means[..., after] - means[..., before]) / np.diff(across)[first])
+    return (1 + places) / 2, weights / 2
 
 
 def disc_integral(evaluate: Evaluate, center: complex, radius: float, nodes: int) -> Floats:

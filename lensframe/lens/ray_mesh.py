@@ -15,8 +15,8 @@ from lensframe.arrays import Booleans, Complexes, Floats, Integers
 Trace: TypeAlias = Callable[[Floats, Floats], tuple[Complexes, Complexes, Complexes]]
 """From x and y to α₁ + iα₂, and its derivatives along x and along y."""
 
-_CUSP_TILE = 0.1
-"""Arcsec: the mesh's tiles at a cusp. A galaxy's critical curve is 0.6 arcsec across or more."""
+_CUSP_TILE = 0.3
+"""Arcsec: the largest tile at a cusp. A galaxy's critical curve is 0.6 arcsec across or more."""
 _LEAST_TILE = 2e-3
 _MOST_TILES = 5000
 """For each source. It bounds the work where a whole ring nearly solves the equation."""
@@ -174,7 +174,7 @@ def _near(tiles: _Tiles, centres: Complexes) -> Booleans:
     middle, side = tiles.theta.mean(axis=0), np.maximum(tiles.size.real, tiles.size.imag)
     tree = KDTree(np.c_[centres.real, centres.imag])
     distance = tree.query(np.c_[middle.real, middle.imag], p=np.inf)[0]
-    return np.asarray((distance < 1.1 * side) & (side > 1.5 * _CUSP_TILE))
+    return np.asarray((distance < side) & (side > _CUSP_TILE))
 
 
 def _examined(

@@ -17,9 +17,8 @@ def sampled(maps: Maps, xs: Floats, ys: Floats) -> dict[str, Floats]:
     images |= {"alpha1": alpha.real.copy(), "alpha2": alpha.imag.copy()}
     images["psi"] = _bicubic(grid, grid._psi_knots, xs, ys).real
     images["mean_kappa"] = images["kappa"].copy()
-    x, y = np.meshgrid(xs, ys)
     for mass in maps.components:
-        values = mass.evaluate(FIELDS, x.ravel(), y.ravel()).reshape(-1, *x.shape)
+        values = mass.image(FIELDS, xs, ys)
         for name, part in zip(FIELDS, values, strict=True):
             images[name] += part
         images["mean_kappa"] += mean_kappa_image(mass, values[FIELDS.index("kappa")], xs, ys)

@@ -5,12 +5,12 @@ within it, so it is evaluated at a few nodes and joins one polynomial for all su
 the few near clumps are evaluated at each point.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from lensframe.arrays import Complexes, Floats, Integers
+from lensframe.arrays import Booleans, Complexes, Floats, Integers
 from lensframe.lens import chebyshev
 
 PartialSum: TypeAlias = Callable[[Integers, Floats, Floats], Floats]
@@ -19,16 +19,28 @@ PartialSum: TypeAlias = Callable[[Integers, Floats, Floats], Floats]
 ORDER = 8
 _GAP = 1.5
 """In half-widths of a box. From there on a round clump's series gains a factor 3.3 an order."""
-_DIRECT_PAIRS = 12_000
+_DIRECT_PAIRS = 30_000
 """Pairs of clump and point that take about as long to evaluate as a box takes to divide."""
 
 
 class _Box(NamedTuple):
-    """A rectangle, and the series of the clumps that are far from it."""
+    """A rectangle, the clumps that are near it, and the series of all others."""
 
     middle: complex
     half: complex
+    near: Integers
     series: Floats | None = None
+
+    def is_leaf(self, points: int, order: int) -> bool:
+        tiny = max(self.half.real, self.half.imag) < 1e-5
+        return tiny or _is_small(points, len(self.near), order)
+
+    def halves(self, places: Floats, axis: int) -> list[Booleans]:
+        """Which places lie in each half along x (0) or y (1). A long box is only cut across."""
+        middle, half = (self.middle.real, self.middle.imag), (self.half.real, self.half.imag)
+        if half[axis] <= half[1 - axis] / 2:
+            return [np.ones(len(places), bool)]
+        return [upper := places > middle[axis], ~upper]
 
     def bases(self, x: Floats, y: Floats, order: int) -> tuple[Floats, Floats]:
         return (
@@ -48,22 +60,52 @@ def tree_sum(
     if _is_small(len(x), len(near), order):
         return partial_sum(near, x, y)
     total = None
-    waiting = [(np.arange(len(x)), near, _Box(0j, 1 + 1j))]
+    waiting = [(np.arange(len(x)), x, y, _Box(0j, 1 + 1j, near))]
     while waiting:
-        points, near, parent = waiting.pop()
-        own_x, own_y = x[points], y[points]
-        box, near = _box_around(own_x, own_y, parent, near, partial_sum, centres, order)
-        divisible = max(box.half.real, box.half.imag) > 1e-5
-        if len(near) and divisible and not _is_small(len(points), len(near), order):
-            waiting += [(points[part], near, box) for part in _parts(own_x, own_y, box)]
+        points, own_x, own_y, parent = waiting.pop()
+        box = _box_around(own_x, own_y, parent, partial_sum, centres, order)
+        if not box.is_leaf(len(points), order):
+            parts = (
+                np.flatnonzero(a & b) for a in box.halves(own_x, 0) for b in box.halves(own_y, 1)
+            )
+            waiting += [(points[p], own_x[p], own_y[p], box) for p in parts if len(p)]
             continue
-        values = partial_sum(near, own_x, own_y) if len(near) else 0.0
+        values = partial_sum(box.near, own_x, own_y) if len(box.near) else 0.0
         if box.series is not None:
             values = values + chebyshev.series_at(box.series, *box.bases(own_x, own_y, order))
         if total is None:
             total = np.empty((np.shape(values)[0], len(x)))
         total[:, points] = values
     return np.asarray(total)
+
+
+def tree_image(
+    partial_sum: PartialSum, centres: Complexes, xs: Floats, ys: Floats, order: int = ORDER
+) -> Floats:
+    """`tree_sum` on the points of two increasing axes, as (channels, ny, nx)."""
+    near = np.arange(len(centres))
+    total = np.zeros((len(partial_sum(near[:1], xs[:1], ys[:1])), len(ys), len(xs)))
+    waiting = [(total, xs, ys, _Box(0j, 1 + 1j, near))]
+    while waiting:
+        image, own_x, own_y, parent = waiting.pop()
+        box = _box_around(own_x, own_y, parent, partial_sum, centres, order)
+        if not box.is_leaf(image[0].size, order):
+            across, up = (
+                [slice(*np.flatnonzero(half)[[0, -1]] + (0, 1)) for half in box.halves(axis, n)]
+                for n, axis in enumerate((own_x, own_y))
+            )
+            waiting += [(image[:, j, i], own_x[i], own_y[j], box) for j in up for i in across]
+            continue
+        if len(box.near):
+            image += partial_sum(box.near, *_mesh(own_x, own_y)).reshape(image.shape)
+        if box.series is not None:
+            along_x, along_y = box.bases(own_x, own_y, order)
+            image += along_y @ box.series @ along_x.T
+    return total
+
+
+def _mesh(xs: Floats, ys: Floats) -> tuple[Floats, Floats]:
+    return np.concatenate([xs] * len(ys)), ys.repeat(len(xs))
 
 
 def _is_small(points: int, clumps: int, order: int) -> bool:
@@ -74,12 +116,12 @@ def _box_around(
     x: Floats,
     y: Floats,
     parent: _Box,
-    near: Integers,
     partial_sum: PartialSum,
     centres: Complexes,
     order: int,
-) -> tuple[_Box, Integers]:
-    """The box of these points, with its parent's series, and the clumps that are still near."""
+) -> _Box:
+    """The box of these points. Its series takes up its parent's, and the clumps now far."""
+    near = parent.near
     low, high = complex(x.min(), y.min()), complex(x.max(), y.max())
     middle, half = (low + high) / 2, (high - low) / 2 + (1e-7 + 1e-7j)
     offset = centres[near] - middle
@@ -92,15 +134,7 @@ def _box_around(
         along_x, along_y = parent.bases(xs, ys, order)
         parts.append(along_y @ parent.series @ along_x.T)
     if far.any():
-        values = partial_sum(near[far], np.tile(xs, order), np.repeat(ys, order))
+        values = partial_sum(near[far], *_mesh(xs, ys))
         parts.append(values.reshape(-1, order, order))
     series = chebyshev.coefficients(sum(parts[1:], parts[0])) if parts else None
-    return _Box(middle, half, series), near[~far]
-
-
-def _parts(x: Floats, y: Floats, box: _Box) -> Iterator[Integers]:
-    """The points of each quarter, or of each half of a long box."""
-    right = (x > box.middle.real) & (box.half.real > box.half.imag / 2)
-    upper = (y > box.middle.imag) & (box.half.imag > box.half.real / 2)
-    quarter = right + 2 * upper.view(np.uint8)
-    return (part for n in range(4) if len(part := np.flatnonzero(quarter == n)))
+    return _Box(middle, half, near[~far], series)

@@ -1,17 +1,18 @@
 """What a reconstruction returns."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lensframe.arguments import one_number
+from lensframe.arguments import in_unit, one_number
 from lensframe.arrays import Complexes, Floats
 from lensframe.errors import InputError
+from lensframe.files import expanded
 from lensframe.lens import critical, lens_equation
 from lensframe.results.measure import apertures, points, predictions
 from lensframe.results.measure.peaks import Peak, find_peaks, main_center
@@ -45,12 +46,22 @@ class Result(Record):
         """Read all that `save` wrote, from a result.fits or its folder."""
         from lensframe.results.storage.fits_file import read_fits
 
-        place = Path(path).expanduser()
+        place = expanded(path)
         return cls(**read_fits(place / "result.fits" if place.is_dir() else place, cls))
 
-    def save(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
-        """Write result.fits, summary.json, map.png, config.toml, report.html and critical.reg."""
-        saving.save(self, Path(folder).expanduser(), overwrite)
+    def save(
+        self,
+        folder: str | PathLike[str],
+        overwrite: bool = False,
+        *,
+        report: bool = True,
+        overlay: str | PathLike[str] | None = None,
+    ) -> None:
+        """Write result.fits, summary.json and config.toml, and with `report` the figures and tables.
+
+        `overlay` is a FITS image of the sky on which to draw the mass contours.
+        """
+        saving.save(self, expanded(folder), overwrite, report=report, overlay=overlay)
 
     @property
     def wcs(self) -> Any:
@@ -206,14 +217,43 @@ class Result(Record):
             raise InputError(f"A source at {x}, {y} has no images. Give finite arcsec.")
         return lens_equation.predict_images(self.maps, source, efficiency_at(self, z))
 
-    def plot(self, ax: "Axes | None" = None, quantity: str = "kappa") -> "Axes":
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        quantity: str = "kappa",
+        *,
+        z: float | None = None,
+        cmap: str | None = None,
+        image: bool = True,
+        contours: str | None = "auto",
+        levels: Sequence[float] | None = None,
+        color: str | None = None,
+        marks: bool = True,
+    ) -> "Axes":
         """Draw onto plain axes (in arcsec), WCSAxes of any projection, or a new figure.
 
-        Quantities: kappa, surface_density, sigma, significance, b_mode, gamma1, gamma2, psi.
+        Quantities: kappa, surface_density, magnification, sigma, significance, b_mode, gamma1,
+        gamma2, psi. `image=False` draws contours only. `contours` names the quantity to contour
+        (auto: the S/N over a mass map), and `levels` and `color` style them. `marks=False` leaves
+        out peaks, critical curves and images.
         """
         from lensframe.results.plots.figures import plot
 
-        return plot(self, ax, quantity)
+        if levels is not None:
+            unit = {"surface_density": "solMass/pc2", "psi": "arcsec2"}.get
+            levels = in_unit(levels, unit(contours or "", unit(quantity, "")), "levels").tolist()
+        return plot(
+            self,
+            ax,
+            quantity,
+            z=_redshift(z),
+            cmap=cmap,
+            image=image,
+            contours=contours,
+            levels=levels,
+            color=color,
+            marks=marks,
+        )
 
     def __repr__(self) -> str:
         grid = f"{self.maps.xs.size} × {self.maps.ys.size} points"

@@ -14,10 +14,10 @@ from lensframe.fit.objective.problem import Problem
 from lensframe.grids.raster import Raster
 from lensframe.lens.clump_sum import ClumpSum
 from lensframe.lens.maps import Maps
-from lensframe.lens.masses import ALPHA, Mass
+from lensframe.lens.masses import ALPHA, Mass, mean_kappa_changes
 from lensframe.lens.profiles import Clumps
 from lensframe.lens.tabulated import Tabulated
-from lensframe.results.measure.variations import cell_changes, without_tilt
+from lensframe.results.measure.variations import without_tilt
 
 _STEP = 1e-4
 """The fraction of the way to a sample at which its first-order effect is measured."""
@@ -85,7 +85,7 @@ def lens_samples(
         kappa[rows] = maps.kappa + raster.image((to_kappa @ change).T)
         psi[rows, inside] = without_tilt(to_psi @ change, maps).T
     for mass in maps.components:
-        kappa += cell_changes(mass, maps)
+        kappa += mean_kappa_changes(mass, maps.xs, maps.ys)
     return kappa, psi
 
 

@@ -31,7 +31,7 @@ def einstein_radius_error(record: Record, efficiency: float) -> float | None:
     )
     x, y = (axis.ravel() for axis in np.meshgrid(xs, ys))
     fitted = curvatures(record, x, y)[:, None]
-    changes = changes_at(record, CURVATURES, x, y, _MOST_SAMPLES)
+    changes = changes_at(record, CURVATURES, x, y, _MOST_SAMPLES, rough=True)
     kappa, gamma1, gamma2 = np.concatenate([fitted, fitted + changes], axis=1)
     critical = efficiency * (kappa + np.hypot(gamma1, gamma2)) > 1
     critical &= ~on_unconstrained_ground(maps, x + 1j * y)

@@ -8,6 +8,7 @@ import numpy as np
 from lensframe.lens.critical import einstein_radius, is_cut_by_unconstrained_ground
 from lensframe.results.measure.apertures import aperture_mass, coverage_warning, parse_aperture
 from lensframe.results.measure.einstein import einstein_radius_error
+from lensframe.results.measure.null_test import b_mode_test
 from lensframe.results.measure.peaks import MOST_PEAKS, find_peaks, main_center
 from lensframe.results.measure.profiles import radial_profile
 from lensframe.results.record import (
@@ -24,6 +25,7 @@ KEYS = (
     "peaks",
     "apertures",
     "profile_center",
+    "b_mode_test",
     "einstein_radius_arcsec",
     "einstein_radius_error_arcsec",
     "einstein_radius_z",
@@ -44,6 +46,7 @@ def measured(result: AnyRecord) -> AnyRecord:
         "peaks": [peak.entry() for peak in peaks[:MOST_PEAKS]],
         "apertures": _apertures(result, warnings),
         "profile_center": center,
+        "b_mode_test": null._asdict() if (null := b_mode_test(result)) else None,
         **_einstein_radius(result, warnings),
     }
     stale = result.summary.get("measurement_warnings", ())

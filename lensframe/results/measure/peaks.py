@@ -85,10 +85,9 @@ def cluster_kappa(record: Record) -> Floats:
     maps = record.maps
     if maps.grid is None or not any(mass.galaxies for mass in maps.components):
         return maps.kappa
-    x, y = np.meshgrid(maps.xs, maps.ys)
     kappa = maps.grid.kappa.copy()
     for mass in (mass for mass in maps.components if not mass.galaxies):
-        own = mass.evaluate(("kappa",), x.ravel(), y.ravel()).reshape(x.shape)
+        own = mass.image(("kappa",), maps.xs, maps.ys)[0]
         kappa += mean_kappa_image(mass, own, maps.xs, maps.ys)
     return kappa
 

@@ -17,6 +17,8 @@ MOST_PIXELS = 512
 MOST_CORE_PIXELS = 1024
 _HALO_PIXELS = 400
 """A side of the field with halos: they need finer pixels than the grid that holds the rest."""
+_GALAXY_PIXELS = 800
+"""A side of the core with member galaxies: about 0.2 arcsec each in a large cluster."""
 _CORE_PIXEL = 0.1
 """Arcsec: the finest pixel around galaxies, a third of their smallest Einstein radius."""
 
@@ -121,7 +123,7 @@ def _strong_core(record: Record) -> Pixels | None:
         np.clip(ends + np.array([-margin, margin]), axis[0], axis[-1])
         for ends, axis in ((x, maps.xs), (y, maps.ys))
     )
-    most = MOST_CORE_PIXELS if galaxies else MOST_PIXELS
+    most = _GALAXY_PIXELS if galaxies else MOST_PIXELS
     size = max(_CORE_PIXEL, max(np.ptp(x), np.ptp(y)) / (most - 1))
     if size >= record_pixels(record).size or min(np.ptp(x), np.ptp(y)) < size:
         return None

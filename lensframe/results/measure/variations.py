@@ -13,7 +13,6 @@ from lensframe.arrays import Floats, Integers, Sparse
 from lensframe.errors import InputError
 from lensframe.lens.hermite import hermite_basis
 from lensframe.lens.maps import Maps
-from lensframe.lens.masses import Mass, cell_means
 from lensframe.results.record import Record
 
 _BICUBIC = {"psi": (0, 0), "alpha1": (1, 0), "alpha2": (0, 1)}
@@ -26,11 +25,17 @@ def has_lens_samples(record: Record) -> bool:
 
 
 def changes_at(
-    record: Record, quantities: Sequence[str], x: Floats, y: Floats, count: int | None = None
+    record: Record,
+    quantities: Sequence[str],
+    x: Floats,
+    y: Floats,
+    count: int | None = None,
+    rough: bool = False,
 ) -> Floats:
     """(quantities, samples, points): the first `count` samples less the lens. NaN outside.
 
     Each sample's ψ has an arbitrary level and tilt, so only differences of ψ and α mean anything.
+    `rough` allows errors of 1% of each component's change.
     """
     if not has_lens_samples(record):
         raise InputError(
@@ -42,7 +47,7 @@ def changes_at(
     x, y = x[inside], y[inside]
     found = np.array([grid_changes(record, _operator(maps, q, x, y), count) for q in quantities])
     for mass in maps.components:
-        found += mass.changes(quantities, x, y, count)
+        found += mass.changes(quantities, x, y, count, rough)
     whole = np.full((*found.shape[:2], len(inside)), np.nan)
     whole[..., inside] = found
     return whole
@@ -62,21 +67,6 @@ def node_operator(maps: Maps, quantity: str) -> Sparse:
         return _derivative(maps, 1, 1)
     sign = 1 if quantity == "kappa" else -1
     return (_derivative(maps, 2, 0) + sign * _derivative(maps, 0, 2)) / 2
-
-
-def cell_changes(mass: Mass, maps: Maps) -> Floats:
-    """(samples, ny, nx): the changes of a component's mean κ in each point's cell."""
-
-    def changes(quantities: Sequence[str], x: Floats, y: Floats) -> Floats:
-        return mass.changes(quantities, x, y, rough=True)
-
-    # A flux is a difference of deflections, which must come from one and the same polynomial.
-    cusps, means = cell_means(mass.changes, mass.centres, maps.xs, maps.ys, 2, 2)
-    smooth = (maps.piece >= 0) & ~cusps
-    row, column = np.nonzero(smooth)
-    found = np.zeros((len(means), *cusps.shape), np.float32)
-    found[:, cusps], found[:, smooth] = means, changes(("kappa",), maps.xs[column], maps.ys[row])[0]
-    return found
 
 
 def psi_samples_on_sheet(

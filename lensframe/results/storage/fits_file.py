@@ -32,7 +32,8 @@ def write_fits(record: Record, path: Path) -> None:
     primary.header.update(pixels.cards(record.frame) | description(record))
     primary.header["LFFORMAT"] = FORMAT_VERSION, "version of the lensframe file format"
     primary.header["NEXTEND"] = len(hdus) - 1, "number of extensions"
-    hdus.writeto(path)
+    # Every card here was checked when it was made. A second check takes longer than the writing.
+    hdus.writeto(path, output_verify="ignore")
 
 
 def read_fits(path: Path, build: Callable[..., Any] = Record) -> dict[str, Any]:
