@@ -46,7 +46,8 @@ class Reconstruction:
             implies `halos="auto"`.
         plugins: More plugins to know by name: classes, or paths of Python files.
         **options: Any other config key. `pixel` and the catalogue's keys (`columns`, `ra_unit`, …)
-            may stand here too.
+            may stand here too, and an astropy `cosmology` for `h0` and `omega_m`. Positions may be
+            SkyCoords, and angles quantities.
     """
 
     def __init__(

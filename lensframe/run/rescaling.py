@@ -12,6 +12,7 @@ from lensframe.errors import InputError
 from lensframe.fit.objective.likelihood import Likelihood
 from lensframe.lens.maps import Maps
 from lensframe.lens.quantities import Lensing, sheet_values
+from lensframe.results.measure.variations import psi_samples_on_sheet
 from lensframe.results.result import Result
 from lensframe.run.finishing import add_report, mean_kappa
 
@@ -123,6 +124,7 @@ def rescaled(
     summary: dict[str, Any] = dict(result.summary)
     summary["normalisation"] = {
         "assumed": not error.all(),
+        "modelled": False,
         "description": f"The mass sheet alone is fitted to the data of: {names}."
         + ("" if error.all() else " In pieces without such data, the normalisation is assumed."),
         "mean_kappa": mean_kappa(maps),
@@ -130,19 +132,30 @@ def rescaled(
         "scale_error": (scale * error).tolist(),
     }
     summary["offset"] = float(scale[0] * (summary["offset"] + pivot) - pivot)
-    tables = dict(result.tables)
+    tables, images = dict(result.tables), dict(result.images)
     for profile in profiles:
-        term = profile.term
-        add_report(summary, tables, term, profile.lensing(scale), maps, dropped.get(term.name, {}))
+        term, lens = profile.term, profile.lensing(scale)
+        add_report(summary, tables, term, lens, maps, dropped.get(term.name, {}), images)
 
-    samples = None
+    samples = psi_samples = None
     if result.samples is not None:
         noise = np.random.default_rng([seed, 2]).normal(size=(len(result.samples), len(scale)))
-        drawn = (scale * np.exp(error * noise))[:, maps.piece]
-        samples = (pivot + drawn * (result.samples - pivot)).astype(result.samples.dtype)
+        drawn = scale * np.exp(error * noise)
+        samples = pivot + drawn[:, maps.piece] * (result.samples - pivot)
+        samples = samples.astype(result.samples.dtype)
+        psi_samples = psi_samples_on_sheet(result, scale, drawn, pivot)
     b_mode = None if result.b_mode is None else result.b_mode * scale[maps.piece]
     return replace(
-        result, maps=maps, summary=summary, tables=tables, samples=samples, b_mode=b_mode
+        result,
+        maps=maps,
+        summary=summary,
+        tables=tables,
+        images=images,
+        samples=samples,
+        psi_samples=psi_samples,
+        b_mode=b_mode,
+        # Where data now set the sheet, the halo model's is not needed.
+        modelled=None if error.all() else result.modelled,
     )
 
 

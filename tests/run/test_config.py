@@ -6,7 +6,9 @@ from astropy.table import Table
 from mocks import QUICK, fit, mock
 
 from lensframe import InputError, Reconstruction, Result
+from lensframe.cosmology import Distances
 from lensframe.registry import Registry
+from lensframe.results.measure.positions import parse_center
 from lensframe.run.config.schema import json_schema
 from lensframe_plugins import Entropy, Rectangle, Shear, Size
 
@@ -91,3 +93,32 @@ def test_the_schema_holds_every_plugins_options():
     assert definitions["entropy_regularizer"]["properties"]["smoothing"]["default"] == 0.8
     assert definitions["counts_term"]["required"] == ["slope", "density"]
     assert definitions["graded_geometry"]["additionalProperties"] is False
+
+
+def test_astropys_objects_are_values_too():
+    from astropy import units
+    from astropy.coordinates import SkyCoord
+    from astropy.cosmology import FlatwCDM, Planck18
+
+    place = SkyCoord(150.1, -2.5, unit="deg")
+    circles = [(place, 0.2 * units.Mpc), ((150.1, -2.5), 1 * units.arcmin)]
+    given = {"center": place.galactic, "halo": place, "apertures": circles, "z_lens": 0.3}
+    config = Reconstruction("a.csv", cosmology=Planck18, **given).config
+    assert config["center"] == pytest.approx([150.1, -2.5])
+    assert parse_center(config["halo"][0]) == pytest.approx((150.1, -2.5, True))
+    assert [text.split(",")[2] for text in config["apertures"]] == ["200.0kpc", "60.0arcsec"]
+    assert Reconstruction.from_config(config, cosmology="Planck18").config == config
+    own = Distances(0.3, None, config["h0"], config["omega_m"])
+    ratio = 1 - Planck18.comoving_distance(0.3) / Planck18.comoving_distance([1, 10])
+    distance = 1.3 * Planck18.angular_diameter_distance(0.3) / ratio
+    assert own.time_delay_distance([1, 10]) == pytest.approx(distance.value, rel=1e-3)
+    speed = 72_000 * units.m / units.s / units.Mpc
+    assert Reconstruction("a.csv", h0=speed).config["h0"] == pytest.approx(72)
+    for options, message in (
+        ({"cosmology": FlatwCDM(70, 0.3, -0.9)}, "flat ΛCDM"),
+        ({"cosmology": Planck18, "h0": 70}, "Give one"),
+        ({"h0": 70 * units.kg}, "h0: 70.0 kg"),
+        ({"halo": [3, 4] * units.arcsec}, "SkyCoord"),
+    ):
+        with pytest.raises(InputError, match=message):
+            Reconstruction("a.csv", **options)

@@ -13,7 +13,7 @@ from lensframe.run.loading import inputs
 from lensframe.run.loading.scene import build_scene
 from lensframe_plugins import Rectangle, Shear, Size
 
-COARSE = {"pixel": 20}
+COARSE = {"pixel": 20, "halos": 0}
 
 
 def scene_of(catalog, **options):

@@ -20,6 +20,7 @@ def json_schema(registry: Registry) -> dict[str, Any]:
         components=(_labelled(registry, "component") | list[str] | None, None),
         halo_profile=(_choice(registry, "component", "halo profile") | None, None),
         **dict.fromkeys(FILE_KEYS, (CatalogOptions | str | None, None)),
+        cosmology=(str | None, None),
         fit_h0=(bool | None, None),
         regularizer=(_choice(registry, "regularizer") | automatic | None, None),
         geometry=(_choice(registry, "geometry") | None, None),

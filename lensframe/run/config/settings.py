@@ -1,7 +1,6 @@
 """One config for Python, TOML and flags, assembled from whatever is registered."""
 
 from collections.abc import Mapping
-from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
@@ -11,6 +10,7 @@ from lensframe.cosmology import HIGHEST_REDSHIFT, Distances
 from lensframe.errors import InputError
 from lensframe.inputs.options import CatalogOptions, MaskOptions
 from lensframe.options import Options, comma_list
+from lensframe.run.config import spellings
 
 Redshift: TypeAlias = Annotated[float, Field(gt=0, le=HIGHEST_REDSHIFT)]
 Declination: TypeAlias = Annotated[float, Field(ge=-90, le=90)]
@@ -42,19 +42,6 @@ class PriorOptions(Options):
     the field's emptiest part, in units of the field's mean κ above that part."""
 
 
-def _positions(given: Any) -> Any:
-    """One position or several, each as text or as a pair of numbers."""
-
-    def is_pair(item: Any) -> bool:
-        return isinstance(item, list | tuple) and [isinstance(v, Real) for v in item] == [True] * 2
-
-    if isinstance(given, str) or is_pair(given):
-        given = [given]
-    if not isinstance(given, list | tuple):
-        return given
-    return [",".join(str(float(v)) for v in item) if is_pair(item) else item for item in given]
-
-
 class RunConfig(Options):
     """Everything that decides a result."""
 
@@ -66,7 +53,7 @@ class RunConfig(Options):
     """The galaxies."""
     mask: MaskOptions | None = None
     """Which part of the field was observed. Default: found from the galaxies."""
-    center: Annotated[tuple[float, Declination] | None, BeforeValidator(comma_list)] = None
+    center: Annotated[tuple[float, Declination] | None, BeforeValidator(spellings.sky_pair)] = None
     """RA and Dec of x = y = 0, in degrees. Default: the mean position of the galaxies."""
     terms: dict[str, dict[str, Any]]
     """The likelihood terms, each with its options. Under a label of your own, give its `name`."""
@@ -75,7 +62,7 @@ class RunConfig(Options):
     halos: Annotated[int, Field(ge=0)] | Literal["auto"] | None = None
     """How many halos to fit, those of `halo` included; or `auto`, for as many as are found.
     With 0, a run with `z_lens` fits no halo model beside its map either."""
-    halo: Annotated[tuple[str, ...], BeforeValidator(_positions)] = ()
+    halo: Annotated[tuple[str, ...], BeforeValidator(spellings.positions)] = ()
     """Where halos start, each like 'RA,DEC', or 'x,y' for an x/y catalogue."""
     halo_profile: dict[str, Any] = Field(default_factory=dict)
     """The component that the halos are: its `name` and its options."""
@@ -101,11 +88,11 @@ class RunConfig(Options):
     """The source redshift to which the map's κ refers. Default: D_ls/D_s = 1."""
     z_critical: Redshift | None = None
     """The source redshift of the plotted critical curves. Default: the images' median."""
-    h0: float = Field(70.0, ge=20, le=200)
+    h0: Annotated[float, Field(ge=20, le=200), BeforeValidator(spellings.hubble_constant)] = 70.0
     """The Hubble constant in km/s/Mpc: 70, not 0.7."""
     omega_m: float = Field(0.3, gt=0, le=1)
     """The matter density of a flat ΛCDM universe."""
-    apertures: tuple[str, ...] = ()
+    apertures: Annotated[tuple[str, ...], BeforeValidator(spellings.apertures)] = ()
     """Circles in which to measure the mass, each like 'RA,DEC,200kpc'."""
     errors: Literal["auto", "none", "laplace", "bootstrap", "resimulate"] = "auto"
     """How to draw samples of the map. `auto` is `laplace`."""
@@ -205,6 +192,10 @@ def spelled_out(given: Mapping[str, Any]) -> dict[str, Any]:
                 raise InputError(f"{key}: give a list of names, or a table [{key}.NAME] for each.")
             settings[key] = {name: {} for name in names}
 
+    if "cosmology" in settings:
+        if both := settings.keys() & {"h0", "omega_m"}:
+            raise InputError(f"cosmology sets {both.pop()} too. Give one of the two.")
+        settings |= spellings.cosmology_keys(settings.pop("cosmology"))
     for key in CATALOG_SHORTHANDS:
         if key in settings:
             settings = merged(settings, {"catalog": {key: settings.pop(key)}})

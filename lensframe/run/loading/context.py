@@ -219,9 +219,3 @@ class RunContext:
     def _warn_of(self, catalog: Catalog, warnings: Iterable[str]) -> None:
         key = self._table_of(catalog).key
         self.loaded = self.loaded.warned(respell(text, key) for text in warnings)
-
-
-def Context(ledger: Any, name: str) -> RunContext:
-    """The former spelling, for the checker."""
-    ledger.context = RunContext(ledger, Loaded(), Plugin().replace(name=name))
-    return ledger.context  # type: ignore[no-any-return]

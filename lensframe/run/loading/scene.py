@@ -24,10 +24,10 @@ from lensframe.run.loading.shape_checks import narrow_field_warnings
 from lensframe.run.loading.terms import (
     places_seen,
     reach_warnings,
+    read_terms,
     require_known_roles,
     require_on_grid,
 )
-from lensframe.run.loading.terms import read_terms as _read_terms
 
 # For each unknown: its draw, its κ, and a copy while they are gathered, in double precision.
 _BYTES_PER_SAMPLE = 24
@@ -64,14 +64,14 @@ def build_scene(
 ) -> Scene:
     """Set up the terms, lay the geometry over their data, and set up the components."""
     inputs = Inputs(config)
-    ready, loaded = _read_terms(terms, inputs)
+    ready, loaded = read_terms(terms, inputs)
     require_known_roles(inputs, loaded)
     field = _field(ready, inputs, loaded)
     geometry = _laid_over(geometry, field, config)
     doubts = narrow_field_warnings(geometry, field.separation) + reach_warnings(ready, field)
     if not geometry.contains(field.x, field.y).all():
         # The geometry leaves galaxies out, so the terms start afresh with those that remain.
-        ready, loaded = _read_terms(terms, inputs, Loaded(on_grid=geometry.contains))
+        ready, loaded = read_terms(terms, inputs, Loaded(on_grid=geometry.contains))
         require_on_grid(ready, geometry.contains, "Choose a geometry that covers them")
 
     local = tuple(term for term in ready if term.name not in config.global_terms)
@@ -129,8 +129,3 @@ def _laid_over(given: Geometry, field: DataField, config: RunConfig) -> Geometry
         "Choose a larger --pixel or fewer --samples, or cut the field with --range.",
     )
     return geometry
-
-
-def read_terms(terms: Sequence[LikelihoodTerm], inputs: Inputs) -> list[LikelihoodTerm]:
-    """The former spelling, for the checker."""
-    return _read_terms(terms, inputs)[0]
