@@ -26,10 +26,9 @@ def describe(record: Record) -> Iterator[str]:
         if concentration := findings.estimate(halo, "concentration"):
             sizes.append(f"concentration {concentration.text()}")
         yield f"Halo H{number} at {_place(halo)}: {', '.join(sizes)}{_place_error(halo)}"
-    for entry in findings.masses(record):
-        yield from _mass(record, entry) if entry["covered"] else ()
+    yield from (_mass(record, entry) for entry in findings.masses(record) if entry["covered"])
     for what, value, note in answer.other_answers(record):
-        yield f"{what}: {value} {note}".strip()
+        yield f"{what}: {value} {note}".strip().replace("Dₗₛ/Dₛ", "D_ls/D_s")
     yield from _images(summary)
 
 
@@ -70,20 +69,19 @@ def _place(entry: Entry) -> str:
 
 
 def _place_error(entry: Entry) -> str:
-    return f", position {error}" if (error := findings.place_error(entry)) else ""
+    return f"; position {error}" if (error := findings.place_error(entry)) else ""
 
 
-def _mass(record: Record, entry: Entry) -> Iterator[str]:
+def _mass(record: Record, entry: Entry) -> str:
     if "aperture" not in entry:
-        yield from (f"{a.what}: {a.value}, {a.note}" for a in answer.mass_answers(record, entry))
-        return
+        return "{}: {}, {}".format(*answer.mass_answer(record, entry))
     key, unit = ("mean_kappa", "mean κ") if entry["mass"] is None else ("mass", "M☉")
     values = []
     for name, sheet in ((key, ""), (f"modelled_{key}", " on the modelled sheet")):
         if found := findings.estimate(entry, name):
             spread = "" if found.error is None else f" ± {found.error:.2g}"
             values.append(f"{found.value:.3g}{spread} {unit}{sheet}")
-    yield f"Aperture {entry['aperture']}: {'; '.join(values)}"
+    return f"Aperture {entry['aperture']}: {'; '.join(values)}"
 
 
 def _images(summary: Mapping[str, Any]) -> Iterator[str]:

@@ -32,17 +32,17 @@ def sentences(record: Record, null: NullTest | None) -> list[str]:
     if record.significance is not None and not peaks:
         said.append(f"No peak reaches an S/N of {LEAST_SIGNIFICANCE:g}: nothing is detected.")
     elif peaks and (strongest := peaks[0]["significance"]) is not None:
-        count = len(
-            [p for p in findings.all_peaks(record) if p["significance"] >= LEAST_SIGNIFICANCE]
-        )
-        said.append(
-            f"It shows {_counted(count, 'peak')} with an S/N of {LEAST_SIGNIFICANCE:g} or more"
-            + (f"; the highest has {strongest:.1f}." if count > 1 else f", at {strongest:.1f}.")
-        )
+        count = sum(p["significance"] >= LEAST_SIGNIFICANCE for p in findings.all_peaks(record))
+        which = "the highest " * (count > 1)
+        said.append(f"It shows {_counted(count, 'peak')}, {which}with an S/N of {strongest:.1f}.")
+    mass = estimate(halos[0], "m200") if halos else None
     if fitted := findings.marked_halos(record):
-        said.append(f"The model has {_counted(len(fitted), 'halo')}.")
-    if halos and (mass := estimate(halos[0], "m200")):
-        said.append(f"The main halo has M200c = {mass.text('M☉')}.")
+        heaviest = (
+            f", {'the largest ' * (len(fitted) > 1)}with M200c = {mass.text('M☉')}" if mass else ""
+        )
+        said.append(f"The model has {_counted(len(fitted), 'halo')}{heaviest}.")
+    elif mass:
+        said.append(f"A second fit, with halos, gives the main one M200c = {mass.text('M☉')}.")
     if record.distances is None:
         said.append("Without a lens redshift (--z-lens) there are no masses.")
     if (rms := summary.get("image_rms_arcsec")) is not None:
@@ -57,7 +57,7 @@ def sentences(record: Record, null: NullTest | None) -> list[str]:
 
 def answers(record: Record) -> list[Answer]:
     """Masses, halos, peaks and other fitted numbers, with their 1σ errors."""
-    masses = [row for entry in findings.masses(record) for row in mass_answers(record, entry)]
+    masses = [mass_answer(record, entry) for entry in findings.masses(record)]
     return [*_halos(record), *masses, *_peaks(record), *other_answers(record)]
 
 
@@ -77,6 +77,11 @@ def assumptions(record: Record) -> list[str]:
         said.append(
             "The halos, and masses on the modelled sheet, come from a second fit with halos to the "
             "same data. --halos auto makes that fit the map."
+        )
+    if any(halo.get("m200") for halo in findings.halos(record)):
+        said.append(
+            "M200c is a halo's mass within the sphere of 200 times the critical density. It rests "
+            "on the halo's profile and on the prior of its concentration."
         )
     if errors := summary.get("errors"):
         said.append(f"Errors are 1σ, from {errors['samples']} samples ({errors['method']}).")
@@ -99,19 +104,18 @@ def data_used(record: Record) -> str:
 def map_caption(record: Record, overlay: bool = False) -> str:
     """For the map or the overlay, with the caveats that a reader of the figure needs."""
     maps, name = record.maps, findings.cluster_name(record)
-    of = f" of {name}" if findings.setting(record, "name") else ""
     subject = "Contours of the" if overlay else "The"
-    said = [
-        f"{subject} convergence κ{of} for {findings.sources(record)}, from {data_used(record)}."
-    ]
+    said = [f"{subject} convergence κ for {findings.sources(record)}, from {data_used(record)}."]
+    if findings.setting(record, "name"):
+        said.insert(0, f"{name}.")
     if record.frame.center:
         said.append("North is up and east is left.")
     if record.significance is not None and not overlay:
         said.append(
             f"Contours give the S/N of the smoothed map, from {LEAST_SIGNIFICANCE:g} upwards; "
-            "structure outside them is not detected."
+            "structure outside them is not detected, and noise can reach the lowest."
         )
-    if findings.marked_peaks(record):
+    if any(not findings.halo_at(record, peak) for peak in findings.marked_peaks(record)):
         said.append("Numbered crosses mark the peaks.")
     if findings.marked_halos(record):
         said.append("H marks the centre of a fitted halo.")
@@ -151,33 +155,37 @@ def _halos(record: Record) -> Iterator[Answer]:
         label, value = halo_size(record, halo)
         if value:
             yield Answer(f"Halo H{number}, {label}", value, "; ".join(filter(None, notes)))
-        yield Answer(f"Halo H{number}, centre", f"{place(halo)} {place_error(halo)}".strip())
+        yield Answer(f"Halo H{number}, centre", place(halo), place_error(halo))
 
 
-def mass_answers(record: Record, entry: Entry) -> Iterator[Answer]:
-    """For one aperture: on the modelled sheet where a second fit gives it, and on the map's."""
+def mass_answer(record: Record, entry: Entry) -> Answer:
+    """For one aperture: on the modelled sheet where a second fit gives it, else on the map's."""
     key, unit = ("mean_kappa", "") if entry["mass"] is None else ("mass", "M☉")
     radius, distances = entry["radius_arcsec"], record.distances
     size = f"{radius * distances.kpc_per_arcsec:.0f} kpc" if distances else f"{radius:.4g}″"
-    what = f"{'Projected mass' if unit else 'Mean κ'} within {size}"
-    notes = [f"around {entry.get('centre') or place(findings.on_sky(record, entry))}"]
+    centre = entry.get("centre") or place(findings.on_sky(record, entry))
+    notes = [f"{'projected, ' * bool(unit)}around {centre}"]
     if entry["covered"] < 1:
         notes.append(f"only {min(entry['covered'], 0.99):.0%} of the circle is in the field")
-    if modelled := estimate(entry, f"modelled_{key}"):
-        yield Answer(what, modelled.text(unit), "; ".join([*notes, "on the modelled sheet"]))
-    if normalisation_assumed(record):
-        notes.append("on the map's assumed sheet, whose uncertainty is not in the error")
-    if found := estimate(entry, key):
-        yield Answer(what, found.text(unit), "; ".join(notes))
+    own, modelled = (estimate(entry, name) for name in (key, f"modelled_{key}"))
+    value = own.text(unit) if own else "–"
+    if modelled:
+        notes.append(f"on the modelled sheet (the map's assumed one gives {value})")
+        value = modelled.text(unit)
+    elif normalisation_assumed(record):
+        notes.append("on the assumed sheet, whose uncertainty is not in the error")
+    return Answer(f"{'Mass' if unit else 'Mean κ'} within {size}", value, "; ".join(notes))
 
 
 def _peaks(record: Record) -> Iterator[Answer]:
     for number, peak in enumerate(findings.marked_peaks(record)[:_MOST_PEAKS], 1):
         notes = [] if peak["significance"] is None else [f"S/N {peak['significance']:.1f}"]
-        notes += [f"κ = {peak['kappa']:.2f}"]
+        halo = findings.halo_at(record, peak)
+        if not halo:
+            notes = [*filter(None, [place_error(peak)]), *notes, f"κ = {peak['kappa']:.2f}"]
         notes += ["in a gap without galaxies"] * peak["bridged"]
         notes += ["on the field's edge"] * peak.get("on_edge", False)
-        where = f"{place(peak)} {place_error(peak)}".strip()
+        where = f"at halo {halo}" if halo else place(peak)
         yield Answer(f"Peak {number}", where, "; ".join(notes))
 
 
@@ -187,7 +195,9 @@ def other_answers(record: Record) -> Iterator[Answer]:
     if radius := summary.get("einstein_radius_arcsec"):
         found = Estimate(radius, summary.get("einstein_radius_error_arcsec"))
         yield Answer(
-            "Einstein radius", found.text("″"), f"for {summary['einstein_radius_refers_to']}"
+            "Einstein radius",
+            found.text("″"),
+            f"for {findings.sources(record, summary.get('einstein_radius_z'))}",
         )
     known = findings.parameters(record)
     for name, found in findings.main_parameters(record).items():

@@ -1,11 +1,13 @@
 """What a result found, chosen and named once for the figures, the report and the console."""
 
+import math
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any, TypeAlias
 
 from lensframe.results.measure.apertures import aperture_mass
 from lensframe.results.measure.peaks import LEAST_SIGNIFICANCE, find_peaks
+from lensframe.results.measure.pixels import finest_cell
 from lensframe.results.notation import Estimate, sky_position
 from lensframe.results.record import Record, Table, normalisation_assumed, source_plane, table_of
 
@@ -98,6 +100,14 @@ def marked_halos(record: Record) -> list[Entry]:
     return halos(record) if record.summary.get("halos_from", "fit") == "fit" else []
 
 
+def halo_at(record: Record, peak: Entry) -> str | None:
+    """The name of the halo whose centre this peak is, such as 'H1'."""
+    for number, halo in enumerate(marked_halos(record), 1):
+        if math.hypot(halo["x"] - peak["x"], halo["y"] - peak["y"]) < finest_cell(record.maps):
+            return f"H{number}"
+    return None
+
+
 def images(record: Record) -> Table:
     """The multiple images of all terms. Empty if there are none, or they have no positions."""
     found = table_of(record, "images") or {}
@@ -115,7 +125,8 @@ def masses(record: Record) -> list[Entry]:
     for kpc in _RADII_KPC:
         mass = aperture_mass(record, x, y, kpc / distances.kpc_per_arcsec)
         if mass.covered == 1 and not _reaches_unconstrained(record, x, y, mass.radius_arcsec):
-            centre = "peak 1" if peaks else "halo H1"
+            halo = halo_at(record, peaks[0]) if peaks else "H1"
+            centre = f"halo {halo}" if halo else "peak 1"
             found.append({"centre": centre, "x": x, "y": y, **mass.entry()})
     return found[-2:]
 
@@ -157,7 +168,9 @@ def estimate(entry: Entry, key: str) -> Estimate | None:
     """A number of a summary's entry with its `_error` and `_interval`; None if it has none."""
     if entry.get(key) is None:
         return None
-    return Estimate(entry[key], entry.get(f"{key}_error"), entry.get(f"{key}_interval"))
+    # The samples' own noise would make a position's interval look lopsided.
+    interval = None if key in ("x", "y") else entry.get(f"{key}_interval")
+    return Estimate(entry[key], entry.get(f"{key}_error"), interval)
 
 
 def on_sky(record: Record, entry: Entry) -> dict[str, Any]:
@@ -176,10 +189,10 @@ def place(entry: Entry) -> str:
 
 
 def place_error(entry: Entry) -> str:
-    """Like '± (4.1″, 3.2″)', along x and y. Empty without errors."""
+    """Like '± 4.1″ in x, 3.2″ in y'. Empty without errors."""
     errors = [entry.get(f"{axis}_error") or 0.0 for axis in "xy"]
     digits = [f"{error:.2g}″" if error < 10 else f"{error:.0f}″" for error in errors]
-    return f"± ({', '.join(digits)})" if all(error > 0 for error in errors) else ""
+    return "± {} in x, {} in y".format(*digits) if all(error > 0 for error in errors) else ""
 
 
 def _reaches_unconstrained(record: Record, x: float, y: float, radius: float) -> bool:

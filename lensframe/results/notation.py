@@ -20,8 +20,7 @@ class Estimate(NamedTuple):
         if not math.isfinite(self.value):
             return "–"
         value, *errors = self._digits(self.power if power is None else power)
-        spread = ("", " ± {}", " +{}/−{}")[len(errors)].format(*errors)
-        body = value.replace("-", "−") + spread
+        body = (value + ("", " ± {}", " {}/{}")[len(errors)].format(*errors)).replace("-", "−")
         if power is None and self.power:
             body = f"{f'({body})' if errors else body} × {power_of_ten(self.power)}"
         if unit in ("″", "°", "%"):
@@ -33,7 +32,7 @@ class Estimate(NamedTuple):
         if not math.isfinite(self.value):
             return "--"
         value, *errors = self._digits(power)
-        spread = ("", r" \pm {}", "^{{+{}}}_{{-{}}}")[len(errors)].format(*errors)
+        spread = ("", r" \pm {}", "^{{{}}}_{{{}}}")[len(errors)].format(*errors)
         return f"${value}{spread}$"
 
     @property
@@ -46,16 +45,22 @@ class Estimate(NamedTuple):
         return 14 if 1e13 <= size < 1e16 else math.floor(math.log10(size))
 
     def _digits(self, power: int) -> list[str]:
-        """The value, then no error, one, or the upper and the lower, to two digits of the error."""
+        """The value, then no error, one, or the signed ways to the interval's ends."""
         errors = [self.error] if self.error and math.isfinite(self.error) else []
         if self.interval:
             up, down = self.interval[1] - self.value, self.value - self.interval[0]
-            if 0 < min(up, down) * _NEARLY_SYMMETRIC < max(up, down) < math.inf:
-                errors = [up, down]
+            if min(up, down) * _NEARLY_SYMMETRIC < max(up, down) < math.inf and up + down > 0:
+                errors = [up, -down]
         numbers = [number / 10.0**power for number in (self.value, *errors)]
-        scale, digits = (min(numbers[1:]), 2) if errors else (abs(numbers[0]) or 1.0, 3)
+        # Two digits of the smaller error, unless it is next to nothing beside the larger.
+        sizes = [abs(number) for number in numbers[1:]]
+        scale = max(min(sizes), max(sizes) / 10) if sizes else abs(numbers[0]) or 1.0
+        digits, signs = (2 if sizes else 3), ("", "+", "+") if len(sizes) == 2 else ("", "")
         decimals = min(digits - 1 - int(f"{scale:.{digits - 1}e}".partition("e")[2]), 9)
-        return [f"{round(number, decimals) + 0.0:.{max(decimals, 0)}f}" for number in numbers]
+        return [
+            f"{round(number, decimals) + 0.0:{sign}.{max(decimals, 0)}f}"
+            for number, sign in zip(numbers, signs, strict=False)
+        ]
 
 
 def power_of_ten(power: int) -> str:

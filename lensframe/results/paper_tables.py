@@ -1,7 +1,7 @@
 """The tables that a paper prints, apart from their form as HTML, ECSV or LaTeX."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from lensframe.results.notation import power_of_ten
 from lensframe.results.record import Record, Table
 
 NAMES = ("peaks", "halos", "masses", "parameters", "profile", "images")
-_MASS_POWER = 14
+_MASS_POWER, _ABREAST = 14, 5
 _UNITS = {"M☉": "solMass", "″": "arcsec", "°": "deg", "km/s/Mpc": "km / (s Mpc)"}
 
 
@@ -51,6 +51,20 @@ class PaperTable(NamedTuple):
     caption: str
     columns: list[Column]
     rows: list[Entry]
+    turned: bool = False
+    """Whether each row is printed as a column, since it has too many numbers for a page's width."""
+
+    @property
+    def printed_columns(self) -> list[Column]:
+        """Without a flag that no row has."""
+        return [c for c in self.columns if any(row.get(c.key) is not False for row in self.rows)]
+
+    def laid_out(self, lines: list[list[Any]]) -> list[list[list[Any]]]:
+        """Blocks to print, from a line of headings and a line of cells for each row."""
+        if not self.turned:
+            return [lines]
+        parts = (lines[start : start + _ABREAST] for start in range(1, len(lines), _ABREAST))
+        return [[list(line) for line in zip(lines[0], *part, strict=True)] for part in parts]
 
 
 _SKY = [Column("ra", "RA", "°", 5), Column("dec", "Dec", "°", 5)]
@@ -59,12 +73,13 @@ _PLANE = [Column("x", "x", "″", 1), Column("y", "y", "″", 1)]
 
 def paper_tables(record: Record) -> dict[str, PaperTable]:
     """By the names of `NAMES`, without those that would be empty."""
-    caveats = "".join(f" {text}" for text in findings.caveats(record))
     tables = {}
     for name, caption, columns, rows in _tables(record):
         filled = [c for c in columns if any(row.get(c.key) is not None for row in rows)]
+        fit = record.modelled if record.modelled and name in ("halos", "parameters") else record
+        caveats = "".join(f" {text}" for text in findings.caveats(fit))
         if rows:
-            tables[name] = PaperTable(caption + caveats, filled, list(rows))
+            tables[name] = PaperTable(caption + caveats, filled, list(rows), name == "halos")
     return tables
 
 

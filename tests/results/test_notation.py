@@ -12,6 +12,7 @@ from lensframe.results.notation import Estimate, decade_steps, even_steps, sky_p
         (Estimate(6.234e14, 1.13e14), "M☉", "(6.2 ± 1.1) × 10¹⁴ M☉"),
         (Estimate(1.3e15, 2e14, (1.17e15, 1.59e15)), "M☉", "(13.0 +2.9/−1.3) × 10¹⁴ M☉"),
         (Estimate(4.0, 0.5, (3.5, 4.55)), "", "4.00 ± 0.50"),
+        (Estimate(4.0, 1.0, (4.2, 6.1)), "", "4.00 +2.10/+0.20"),
         (Estimate(1234.0, 321.0), "km/s", "1230 ± 320 km/s"),
         (Estimate(-0.0004, 0.0999), "″", "0.00″ ± 0.10″"),
         (Estimate(-0.12345), "", "−0.123"),

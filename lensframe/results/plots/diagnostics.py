@@ -36,8 +36,11 @@ class Panel(NamedTuple):
     remark: str = ""
 
 
-def profile_panels(record: Record, profile: Table) -> Iterator[Panel]:
-    """Mass, density and ellipticity against the radius: in kpc and M☉ with a lens redshift."""
+def profile_panels(record: Record, profile: Table, modelled: Table | None) -> Iterator[Panel]:
+    """Mass, density and ellipticity against the radius: in kpc and M☉ with a lens redshift.
+
+    `modelled` is the profile of the second fit, in the same rings.
+    """
     distances = record.distances
     scale, unit = (distances.kpc_per_arcsec, "kpc") if distances else (1.0, "arcsec")
     radius, outer = scale * profile["radius"], scale * profile["outer"]
@@ -45,14 +48,17 @@ def profile_panels(record: Record, profile: Table) -> Iterator[Panel]:
 
     def curve(label: str, x: Floats, key: str, factor: float) -> Chart:
         values, error = factor * profile[key], factor * profile.get(f"{key}_error", 0 * x)
-        chart = Chart(along, Scale.around(label, values - error, values + error, 0))
+        other = factor * modelled[key] if modelled else values
+        chart = Chart(along, Scale.around(label, values - error, values + error, other, 0))
         chart.zero_lines()
+        if modelled:
+            chart.line(x, other, INK, "with halos", 1)
         chart.band(x, values - error, values + error, MODEL)
         chart.line(x, values, MODEL)
         whole = profile["covered"] > 0.99
-        chart.points(x[whole], values[whole], MODEL, "ring inside the field")
+        chart.points(x[whole], values[whole], MODEL, "map")
         if not whole.all():
-            chart.points(x[~whole], values[~whole], FAINT, "partly outside")
+            chart.points(x[~whole], values[~whole], FAINT, "ring cut by the edge")
         return chart
 
     if distances:
@@ -125,7 +131,9 @@ def joint_panels(record: Record) -> Iterator[Panel]:
         chart = Chart(*scales[:2])
         chart.points(drawn[0], drawn[1], FAINT, "samples", size=3.5, opacity=0.7)
         chart.points(best[0], best[1], MODEL, "best fit", size=8)
-        title = " and ".join(findings.in_plain_words(record, name)[0] for name in pair)
+        first, second = (findings.in_plain_words(record, name)[0] for name in pair)
+        title = f"{first} and {second.removeprefix(first.partition(' ')[0] + ' ')}"
+        title = title[:1].upper() + title[1:]
         correlation = f"{np.corrcoef(*drawn)[0, 1]:.2f}".replace("-", "−")
         yield Panel(title, chart, f"Correlation {correlation}.")
 

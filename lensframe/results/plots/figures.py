@@ -112,7 +112,10 @@ def map_figure(record: Record, dpi: float = 220) -> Figure:
             label = "no galaxies" if pattern == BRIDGED else "no data constrain the map"
             key[label] = Patch(facecolor="none", edgecolor="0.45", hatch=pattern * 2, lw=0.4)
         if window is windows[-1]:
-            key |= marking.mark_critical_curves(ax, record, critical_redshift(record))
+            # In a wide field the curve would be a dot under the peak's mark.
+            radius = record.summary.get("einstein_radius_arcsec") or np.inf
+            if zoom or findings.images(record) or radius > 0.03 * (window[1] - window[0]):
+                key |= marking.mark_critical_curves(ax, record, critical_redshift(record))
             key |= marking.mark_images(ax, record)
             key |= marking.mark_peaks(ax, record)
         ax.set(xlim=window[:2], ylim=window[2:])

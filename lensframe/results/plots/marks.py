@@ -27,19 +27,23 @@ def outlined(width: float) -> dict[str, Any]:
 def mark_peaks(ax: Axes, record: Record) -> Key:
     """The peaks and halos that the report lists, by their numbers there."""
     key: Key = {}
-    for label, entries, prefix, marker, color, side in (
-        ("peak", marked_peaks(record), "", "+", "white", 1),
-        ("halo", marked_halos(record), "H", "x", HALO, -1),
+    numbered = enumerate(marked_peaks(record), 1)
+    peaks = {str(n): peak for n, peak in numbered if not findings.halo_at(record, peak)}
+    halos = {f"H{n}": halo for n, halo in enumerate(marked_halos(record), 1)}
+    for label, entries, marker, color, side in (
+        ("peak", peaks, "+", "white", 1),
+        ("halo", halos, "x", HALO, -1),
     ):
         if not entries:
             continue
-        x, y = projections(ax, record.frame)[0](*np.array([(e["x"], e["y"]) for e in entries]).T)
+        places = np.array([(entry["x"], entry["y"]) for entry in entries.values()])
+        x, y = projections(ax, record.frame)[0](places[:, 0], places[:, 1])
         style: dict[str, Any] = {"color": color, "ms": 5.5 + side, "mew": 1.0, **outlined(2.0)}
         (key[label],) = ax.plot(x, y, marker, scalex=False, scaley=False, **style)
         style = {"color": color, "size": 9.5, "textcoords": "offset points", **outlined(1.8)}
         style |= {"ha": "left", "va": "bottom"} if side > 0 else {"ha": "right", "va": "top"}
-        for number, place in enumerate(zip(x, y, strict=True), 1):
-            ax.annotate(f"{prefix}{number}", place, (3 * side, 3 * side), **style)
+        for name, place in zip(entries, zip(x, y, strict=True), strict=True):
+            ax.annotate(name, place, (3 * side, 3 * side), **style)
     return key
 
 

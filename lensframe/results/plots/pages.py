@@ -39,6 +39,12 @@ thead th { position: sticky; top: 0; background: white; vertical-align: bottom }
 .number { text-align: right } td.number { white-space: nowrap }
 .warnings { background: #fff4e0; border-left: 4px solid #d98200; padding: 0.7em 1em 0.7em 2em }
 .alert { background: #b3261e; color: white; font-weight: bold; padding: 0.7em 1em; max-width: none }
+@media (max-width: 560px) {
+  .answers tr { grid-template-columns: 1fr } .answers th { grid-row: auto; padding-bottom: 0 }
+  .answers td { padding: 0 0 0.2em } .answers td:nth-child(3) { grid-column: 1; margin-top: -0.2em }
+  .scroll { font-size: 0.85em } .scroll th, .scroll td { padding: 0.2em 0.35em }
+  td.number { white-space: normal } .lead { font-size: 1.05em }
+}
 pre { background: #f5f5f5; padding: 1em; white-space: pre-wrap; overflow-wrap: anywhere }
 """
 MOST_ROWS = 1000

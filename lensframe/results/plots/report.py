@@ -1,8 +1,11 @@
 """report.html: the answer, then the evidence for it, then the settings."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
+
+import numpy as np
 
 from lensframe.results import answer, findings
 from lensframe.results.measure.null_test import SUSPECT, NullTest, b_mode_test
@@ -74,13 +77,13 @@ def notebook_view(record: Record) -> Html:
 
 def _answer(record: Record, null: NullTest | None, picture: str = "") -> Html:
     rows = (
-        tag("tr", tag("th", what), tag("td", value), tag("td", note))
+        tag("tr", tag("th", what), tag("td", _unbroken(value)), tag("td", _unbroken(note)))
         for what, value, note in answer.answers(record)
     )
     assumed = tag("ul", *(tag("li", text) for text in answer.assumptions(record)))
     return tag(
         "div",
-        tag("p", " ".join(answer.sentences(record, null)), css_class="lead"),
+        tag("p", _unbroken(" ".join(answer.sentences(record, null))), css_class="lead"),
         warning_list(record.warnings),
         tag(
             "div",
@@ -91,15 +94,23 @@ def _answer(record: Record, null: NullTest | None, picture: str = "") -> Html:
     )
 
 
+def _unbroken(text: str) -> str:
+    """A number stays on one line with its error and its unit."""
+    return re.sub(r" (?=[±+×]|M☉|k?pc|km/s)|(?<=[±×]) ", "\N{NO-BREAK SPACE}", text)
+
+
 def _profile(record: Record, rings: PaperTable | None) -> Html:
     x, y = record.summary.get("profile_center") or main_center(record)
     profile = record.tables.get("profile") or radial_profile(record, x, y)
     where = findings.place(findings.on_sky(record, {"x": x, "y": y}))
     bands = " Bands and bars are ±1σ." if "kappa_error" in profile else ""
+    edges, second = np.r_[0.0, profile["outer"]], ""
+    if modelled := record.modelled and radial_profile(record.modelled, x, y, edges):
+        second = " The black line is the second fit, with halos, whose sheet is modelled."
     return section(
         "Profile",
-        tag("p", f"In rings around {where}.{bands}"),
-        _charts(diagnostics.profile_panels(record, profile)),
+        tag("p", f"In rings around {where}.{bands}{second}"),
+        _charts(diagnostics.profile_panels(record, profile, modelled or None)),
         folded("The rings as a table", _table(rings)),
     )
 
@@ -218,9 +229,11 @@ def _chart(panel: diagnostics.Panel) -> Html:
 def _table(found: PaperTable | None) -> Html:
     if found is None:
         return Html()
-    header = [f"{c.label} ({c.printed_unit})" if c.unit else c.label for c in found.columns]
-    rows = [[_cell(row, column) for column in found.columns] for row in found.rows]
-    return joined(tag("p", found.caption, css_class="caption"), table(header, rows, numbers=True))
+    columns = found.printed_columns
+    header = [f"{c.label} ({c.printed_unit})" if c.unit else c.label for c in columns]
+    rows = [[_cell(row, column) for column in columns] for row in found.rows]
+    blocks = (table(block[0], block[1:], numbers=True) for block in found.laid_out([header, *rows]))
+    return joined(tag("p", found.caption, css_class="caption"), *blocks)
 
 
 def _cell(row: findings.Entry, column: Column) -> Any:

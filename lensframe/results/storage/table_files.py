@@ -17,6 +17,8 @@ _SPECIAL |= {"<": "$<$", ">": "$>$", "|": "$|$", "−": "$-$", "–": "--", "±"
 _SPECIAL |= {"″": "$''$", "′": "$'$", "°": r"$^\circ$", "×": r"$\times$", "“": "``", "”": "''"}
 _SPECIAL |= {"M☉": r"$M_\odot$", "M200c": r"$M_\mathrm{200c}$", "R200c": r"$R_\mathrm{200c}$"}
 _SPECIAL |= {"Dₗₛ/Dₛ": r"$D_\mathrm{ls}/D_\mathrm{s}$", "[": "{[}", "*": "{*}", "\n": " "}
+_ROWS_A_PAGE = 42
+_CONTINUED = r"\addtocounter{table}{-1}\caption{Continued.}"
 _SCRIPTS = "[⁻⁰¹²³⁴-⁹]+|[₀-₉ₛₘ]+"
 _TOKEN = re.compile("|".join([*map(re.escape, _SPECIAL), _SCRIPTS, "[α-ξπρσ-ω]"]))
 
@@ -48,27 +50,29 @@ def ecsv(table: PaperTable) -> str:
 
 def latex_table(table: PaperTable, label: str) -> str:
     """A `table*` that needs no package, rounded to the errors."""
-    lines = [" & ".join(latex_text(column.label) for column in table.columns)]
-    units = [latex_text(f"({c.printed_unit})") if c.unit else "" for c in table.columns]
-    lines += [" & ".join(units)] * any(units)
-    body = [" & ".join(_latex_cell(row, column) for column in table.columns) for row in table.rows]
-    return "\n".join(
-        [
-            f"% {SIGNATURE}",
-            r"\begin{table*}",
-            rf"\caption{{{latex_text(table.caption)}}}",
-            rf"\label{{tab:{label}}}",
-            r"\centering\small",
-            rf"\begin{{tabular}}{{l{'c' * (len(table.columns) - 1)}}}",
-            r"\hline\hline",
-            *(rf"{line} \\" for line in lines),
-            r"\hline",
-            *(rf"{line} \\" for line in body),
-            r"\hline",
-            r"\end{tabular}",
-            "\\end{table*}\n",
+    labels = [latex_text(column.label) for column in table.printed_columns]
+    units = [latex_text(f"({c.printed_unit})") if c.unit else "" for c in table.printed_columns]
+    if table.turned:
+        labels, units = [" ".join(pair).strip() for pair in zip(labels, units, strict=True)], []
+    cells = [[_latex_cell(row, column) for column in table.printed_columns] for row in table.rows]
+    # A float cannot break, so a long table continues in further ones.
+    blocks = [
+        (head, body[start : start + _ROWS_A_PAGE])
+        for head, *body in table.laid_out([labels, *cells])
+        for start in range(0, len(body), _ROWS_A_PAGE)
+    ]
+    lines = [f"% {SIGNATURE}"]
+    for number, (head, body) in enumerate(blocks):
+        caption = rf"\caption{{{latex_text(table.caption)}}}\label{{tab:{label}}}"
+        lines += [r"\begin{table*}", _CONTINUED if number else caption]
+        lines += [
+            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.25}"
         ]
-    )
+        lines += [rf"\begin{{tabular}}{{l{'c' * (len(head) - 1)}}}", r"\hline\hline"]
+        for part in ([head, units] if any(units) else [head], body):
+            lines += [*(" & ".join(line) + r" \\" for line in part), r"\hline"]
+        lines += [r"\end{tabular}", r"\end{table*}"]
+    return "\n".join(lines) + "\n"
 
 
 def latex_figure(file: str, caption: str) -> str:
