@@ -15,6 +15,7 @@ _STEP = 1e-6
 _GRADIENT_TOLERANCE = 1e-4
 _FISHER_TOLERANCE = 0.2
 _FACTOR_WITHOUT_RESIMULATION = 4.0
+_MOST_VARIABLES = 8
 _OR_LEAVE_IT = "or remove `derivatives` to have it computed."
 # The power of an angle that each quantity carries.
 _DIMENSIONS = {"psi": 2, "alpha1": 1, "alpha2": 1}
@@ -98,8 +99,10 @@ def check_curvature_size(trial: Trial) -> None:
 
 def _compare_with_expectation(trials: list[Trial]) -> None:
     first = trials[0]
-    own = np.array([_own(trial)[1] for trial in trials])
-    true = np.array([pointwise_derivatives(trial.nll, trial.values)[1] for trial in trials])
+    rows = _some_rows(first)
+    names = [first.names[row] for row in rows]
+    own = np.array([_own(trial)[1][np.ix_(rows, rows)] for trial in trials])
+    true = np.array([_hessian(trial, rows) for trial in trials])
     # With these signs, the mixed entries do not cancel in the sum around a round lens.
     signs = np.where(own.mean(axis=0) < 0, -1, 1)
     own, true = (own * signs).sum(axis=-1), (true * signs).sum(axis=-1)
@@ -108,15 +111,16 @@ def _compare_with_expectation(trials: list[Trial]) -> None:
 
     # What a term learns from α or ψ can dwarf, for any real lens, what it learns from κ and γ.
     size = np.maximum(abs(np.diag(true)), np.diag(own))
-    angles = _angles(first)
-    dwarfing = np.max(size * angles**2 * [name in _DIMENSIONS for name in first.names])
-    size += dwarfing * np.isin(first.names, CURVATURES)
+    angles = _angles(first)[rows]
+    quantity = [_quantity(first, name) for name in names]
+    dwarfing = np.max(size * angles**2 * np.isin(quantity, list(_DIMENSIONS)))
+    size += dwarfing * np.isin(quantity, CURVATURES)
     rounding = 1e-6 * np.sum(1 + abs(first.nll()))
     allowed = _FISHER_TOLERANCE * np.sqrt(np.outer(size, size)) + 5 * noise + rounding
     i, j = np.unravel_index(np.argmax(abs(own - true) / allowed), own.shape)
     require(
         abs(own - true)[i, j] <= allowed[i, j],
-        f"the curvature from `derivatives` in ({first.names[i]}, {first.names[j]}) sums to "
+        f"the curvature from `derivatives` in ({names[i]}, {names[j]}) sums to "
         f"{own[i, j]:.4g}, but that of `nll`, averaged over `resimulated` data, to "
         f"{true[i, j]:.4g}. Error bars would be wrong. See that `resimulated` draws from the "
         f"likelihood, then correct the curvature, {_OR_LEAVE_IT}",
@@ -125,8 +129,8 @@ def _compare_with_expectation(trials: list[Trial]) -> None:
 
 def _compare_roughly(trial: Trial) -> None:
     """The real data do not fit the trial lens, so their Hessian is only near the expected one."""
-    hessian = pointwise_derivatives(trial.nll, trial.values)[1]
-    own, true = (np.einsum("iin->i", part) for part in (_own(trial)[1], hessian))
+    own = np.einsum("iin->i", _own(trial)[1])
+    true = np.array([_hessian(trial, [row]).sum() for row in range(len(own))])
     count, weights = trial.lens_rows, _angles(trial) ** 2
     rounding = 1e-6 * np.sum(1 + abs(trial.nll()))
     blocks = {"the lens": slice(count)}
@@ -139,6 +143,31 @@ def _compare_roughly(trial: Trial) -> None:
             f"to {found:.4g}. Error bars would be wrong. Write `resimulated` for an exact "
             f"comparison; correct the curvature, {_OR_LEAVE_IT}",
         )
+
+
+def _some_rows(trial: Trial) -> list[int]:
+    """All variables or, since a Hessian costs their number squared, the first few and the last."""
+    rows = list(range(len(trial.names)))
+    return rows if len(rows) <= _MOST_VARIABLES else [*rows[: _MOST_VARIABLES - 1], rows[-1]]
+
+
+def _hessian(trial: Trial, rows: list[int]) -> Floats:
+    """Of `nll` in these variables, by differences."""
+
+    def nll(some: Floats) -> Floats:
+        values = trial.values.copy()
+        values[rows] = some
+        return trial.nll(values)
+
+    return pointwise_derivatives(nll, trial.values[rows])[1]
+
+
+def _quantity(trial: Trial, name: str) -> str:
+    """What a variable is; for a functional that only picks one quantity at a probe, that one."""
+    functional = trial.term.functionals.get(name)
+    if functional is None or len(functional.weights) > 1 or np.shape(functional.x)[1] > 1:
+        return name
+    return next(iter(functional.weights))
 
 
 def _angles(trial: Trial) -> Floats:
