@@ -47,7 +47,7 @@ def check_derivative_shapes(trial: Trial, finite: bool) -> None:
 
 
 def check_gradient(trial: Trial) -> None:
-    gradient, nll = _own(trial)[0], trial.nll()
+    gradient, rounding = _own(trial)[0], _rounding(trial)
     for row, name in enumerate(trial.names):
         step = np.zeros_like(trial.values)
         step[row] = _STEP * np.maximum(1, abs(trial.values[row]))
@@ -60,7 +60,7 @@ def check_gradient(trial: Trial) -> None:
             continue
         # The last two summands are the differences' own errors: truncation and rounding.
         allowed = _GRADIENT_TOLERANCE * (abs(fine) + np.median(abs(fine[usable])))
-        allowed += 2 * abs(fine - coarse) + 1e-13 * (1 + abs(nll)) / step[row]
+        allowed += 2 * abs(fine - coarse) + rounding / step[row]
         excess = np.where(usable, abs(gradient[row] - fine) / allowed, 0)
         at = np.argmax(excess)
         require(
@@ -115,7 +115,7 @@ def _compare_with_expectation(trials: list[Trial]) -> None:
     quantity = [_quantity(first, name) for name in names]
     dwarfing = np.max(size * angles**2 * np.isin(quantity, list(_DIMENSIONS)))
     size += dwarfing * np.isin(quantity, CURVATURES)
-    rounding = 1e-6 * np.sum(1 + abs(first.nll()))
+    rounding = 1e7 * _rounding(first).sum()
     allowed = _FISHER_TOLERANCE * np.sqrt(np.outer(size, size)) + 5 * noise + rounding
     i, j = np.unravel_index(np.argmax(abs(own - true) / allowed), own.shape)
     require(
@@ -132,7 +132,7 @@ def _compare_roughly(trial: Trial) -> None:
     own = np.einsum("iin->i", _own(trial)[1])
     true = np.array([_hessian(trial, [row]).sum() for row in range(len(own))])
     count, weights = trial.lens_rows, _angles(trial) ** 2
-    rounding = 1e-6 * np.sum(1 + abs(trial.nll()))
+    rounding = 1e7 * _rounding(trial).sum()
     blocks = {"the lens": slice(count)}
     blocks |= {name: slice(count + k, count + k + 1) for k, name in enumerate(trial.names[count:])}
     for name, rows in blocks.items():
@@ -143,6 +143,16 @@ def _compare_roughly(trial: Trial) -> None:
             f"to {found:.4g}. Error bars would be wrong. Write `resimulated` for an exact "
             f"comparison; correct the curvature, {_OR_LEAVE_IT}",
         )
+
+
+def _rounding(trial: Trial) -> Floats:
+    """How far rounding moves `nll` at each point. An ill-conditioned solve makes that far more
+    than the machine's precision, so it is measured, by second differences over tiny steps."""
+    nll = trial.nll()
+    steps = 1e-11 * np.random.default_rng(0).standard_normal((6, *trial.values.shape))
+    steps *= np.maximum(1, abs(trial.values))
+    bends = [trial.nll(trial.values + s) + trial.nll(trial.values - s) - 2 * nll for s in steps]
+    return np.asarray(np.fmax(1e-13 * (1 + abs(nll)), 5 * np.abs(bends).max(axis=0)))
 
 
 def _some_rows(trial: Trial) -> list[int]:
