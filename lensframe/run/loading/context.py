@@ -213,7 +213,7 @@ class RunContext:
                 return catalog
             x, y = catalog.x, catalog.y
             applied = AppliedMask(mask, (x.min(), x.max(), y.min(), y.max()))
-            self.loaded = replace(self.loaded, mask=applied).warned(mask.warnings)
+            self.loaded = replace(self.loaded, mask=applied).warned(mask.warnings_for(x, y))
         return catalog.select(applied.mask.observed(catalog.x, catalog.y), MASKED)
 
     def _warn_of(self, catalog: Catalog, warnings: Iterable[str]) -> None:
