@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 import numpy as np
@@ -57,11 +58,31 @@ class Result(Record):
         report: bool = True,
         overlay: str | PathLike[str] | None = None,
     ) -> None:
-        """Write result.fits, summary.json and config.toml, and with `report` the figures and tables.
+        """Write result.fits, summary.json and config.toml, and with `report` all the rest.
 
         `overlay` is a FITS image of the sky on which to draw the mass contours.
         """
         saving.save(self, expanded(folder), overwrite, report=report, overlay=overlay)
+
+    def export(
+        self,
+        folder: str | PathLike[str],
+        overwrite: bool = False,
+        *,
+        name: str = "lensframe",
+        center: Any = None,
+        size: Any = None,
+        pixel: Any = None,
+    ) -> list[Path]:
+        """Write κ, γ, ψ, α and μ as the Frontier Fields models do, and return the files' paths.
+
+        The maps refer to D_ls/D_s = 1. By default they have the finest pixels of result.fits.
+        `center` is given as for `aperture_mass`, and the side `size` and `pixel` like its radius.
+        """
+        from lensframe.results.storage import frontier
+
+        pixels = frontier.export_pixels(self, center, size, pixel)
+        return frontier.export(self, expanded(folder), name, pixels, overwrite)
 
     @property
     def wcs(self) -> Any:
