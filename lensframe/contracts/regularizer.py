@@ -64,6 +64,8 @@ class Regularizer(Plugin):
     """The working mean of κ, in units of how far the emptiest part lies below the mean."""
     weight: float | None = None
     """A weight that the method itself prescribes. It replaces the search for one."""
+    automatic: bool = True
+    """Whether `auto` and `compare` try it without being asked. A slow one may stay out."""
     zero_mean: bool = False
     """Whether it is a prior on a field of zero mean, which anchors the mass sheet. It is then
     set up and weighted by the fit with halos, and R is −ln(prior) for a typical source's κ."""

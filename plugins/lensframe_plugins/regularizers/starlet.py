@@ -50,6 +50,7 @@ class Starlet(Regularizer):
 
     config: Config
     headroom = 1.0
+    automatic = False
 
     def setup(self, geometry: Geometry) -> None:
         self._geometry = geometry

@@ -21,6 +21,7 @@ class TotalVariation(Regularizer):
         """The |∇κ| below which the penalty is quadratic, over the rms of a smooth first map's."""
 
     config: Config
+    automatic = False
 
     def setup(self, geometry: Geometry) -> None:
         self._first = geometry.differences(1)
