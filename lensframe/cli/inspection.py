@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +10,7 @@ import typer
 
 from lensframe.cli import console
 from lensframe.cli.flags import with_config_flags
+from lensframe.cli.panels import catalogue
 from lensframe.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,13 +30,18 @@ class Content(StrEnum):
     distribution = "distribution"
 
 
-@with_config_flags
+@partial(with_config_flags, panels=catalogue.PANELS)
 def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", show_default=False)],
     *,
     changes: list[tuple[str, Any]],
     content: Annotated[
-        Content | None, typer.Option("--as", help="What the table lists. Default: a guess.")
+        Content | None,
+        typer.Option(
+            "--as",
+            metavar="galaxies|images|members|distribution",
+            help="What the table lists. Default: a guess.",
+        ),
     ] = None,
 ) -> None:
     """Show how a table is read: its roles, units, ranges, density and signs. Fits nothing."""

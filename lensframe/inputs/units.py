@@ -35,7 +35,7 @@ def standard_unit(text: str) -> str:
 
 def split_unit(name: str) -> tuple[str, str]:
     """A heading's stem and unit, from 'x (arcsec)', 'x[deg]', 'x/arcmin', 'x_pix' or 'RAdeg'."""
-    if match := re.fullmatch(r"(.+?)\s*[(\[]([^\d()\[\]][^()\[\]]*)[)\]]", name):
+    if match := re.fullmatch(r"(.+?)\s*[(\[]((?:1/|[^\d()\[\]])[^()\[\]]*)[)\]]", name):
         return match[1], standard_unit(match[2])
     match = re.fullmatch(r"(.+)[_/ ](\w{2,})", name) or re.fullmatch(r"(?i)(ra|dec?)(deg)", name)
     if match and (unit := _UNITS.get(match[2].lower())):

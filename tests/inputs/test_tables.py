@@ -215,3 +215,76 @@ def test_a_spreadsheet_error_is_a_counted_gap_and_no_comment(write, load, error,
     catalog = load(write("\n".join(map(delimiter.join, rows)) + "\n#NVSS sources end here\n"))
     assert list(catalog.x) == [0.5, 2.5, 4.5, 5.5, 6.5, 7.5]
     assert sum(catalog.dropped.values()) == 2
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "cell"),
+    [
+        (",", '"two\nlines"'),
+        (",", '"a row follows:\n1,2,0.1,0.1,none\n\n# and ""more"""'),
+        (" ", '"two\nlines"'),
+        (",", "1;2;3;4;5;6;7;8"),
+        (",", "0.1|0.2|0.3|0.4|0.5|0.6|0.7"),
+        (",", "1 2 3 4 5 6 7 8"),
+        (",", '"[1, 2, 3, 4, 5, 6, 7, 8]"'),
+        (";", "1.5,2.5,3.5,4.5,5.5,6.5,7.5"),
+        ("\t", "1 2 3 4 5 6 7 8"),
+        (" ", "1,2,3,4,5,6,7,8"),
+    ],
+)
+@pytest.mark.parametrize("form", ["{row}{delimiter}{cell}\n", "{cell}{delimiter}{row}\n"])
+def test_cells_with_line_breaks_and_lists(write, load, delimiter, cell, form):
+    rows = CSV.replace(",", delimiter).splitlines()
+    cells = ["note", cell, cell, cell]
+    text = "".join(
+        form.format(row=row, delimiter=delimiter, cell=cell)
+        for row, cell in zip(rows, cells, strict=True)
+    )
+    assert_is_the_table(load(write(text)))
+    line = 3 + cell.count("\n")
+    with pytest.raises(InputError, match=rf"row 2 \(line {line}\)"):
+        load(write(text.replace("1.75", "1.75x")))
+
+
+def test_ditto_marks_do_not_swallow_rows(write, load):
+    text = SPACES.replace("e2", "e2 band").replace("-0.2\n", "-0.2 r\n")
+    assert_is_the_table(load(write(text.replace("01\n", '01 "\n').replace("0.25\n", '0.25 "\n'))))
+
+
+def test_odd_unused_columns_in_parquet(tmp_path, load):
+    arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    odd = {
+        "ragged": [[1.0], None, [1.0, 2.0]],
+        "record": [{"a": 1}, None, {"a": 2}],
+        "nothing": [None] * 3,
+        "words": [["a"], ["b"], ["c"]],
+        "nested": [[[1], [2, 3]]] * 3,
+        "raw": [b"\xff\x00"] * 3,
+        "when": arrow.array([1, 2, None], arrow.timestamp("ns", "UTC")),
+        "pairs": arrow.array([[("a", 1)]] * 3, arrow.map_(arrow.string(), arrow.int8())),
+        "step": arrow.array(["a", "b", None]).dictionary_encode(),
+        "flags": [2**60 + 1, None, 2**60],
+    }
+    parquet.write_table(arrow.table(odd | COLUMNS), tmp_path / "a.pq")
+    assert_is_the_table(load(tmp_path / "a.pq"))
+    assert load(tmp_path / "a.pq", where="flags & 1 or step == 'b'").rows.tolist() == [1, 2]
+    with pytest.raises(InputError, match="ragged"):
+        load(tmp_path / "a.pq", columns="weight=ragged")
+
+
+def test_odd_unused_columns_in_hdf5(tmp_path, load):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.update(COLUMNS | {"z_grid": np.arange(50.0), "stamps": np.zeros((3, 4, 4)), "n": 3})
+        file["names"] = ["a", "b", "c"]
+        file.create_dataset("ragged", (3,), h5py.vlen_dtype(float))[1] = [1.0, 2.0]
+        file.create_dataset("links", (3,), h5py.ref_dtype)
+        file["dangling"] = h5py.SoftLink("/nowhere")
+    assert_is_the_table(load(tmp_path / "a.h5"))
+    kinds = [*((name, float) for name in COLUMNS), ("inner", [("a", int)]), ("cube", float, (2, 2))]
+    records = np.zeros(3, kinds)
+    for name, values in COLUMNS.items():
+        records[name] = values
+    with h5py.File(tmp_path / "b.h5", "w") as file:
+        file["table"] = records
+    assert_is_the_table(load(tmp_path / "b.h5"))

@@ -9,6 +9,7 @@ from lensframe.inputs import limits
 from lensframe.inputs.options import CatalogOptions, MaskOptions
 from lensframe.inputs.text import read_text
 from lensframe.inputs.toml import read_toml
+from lensframe.options import descriptions
 
 TEXT = "# Abell é\n\na = 1\n"
 
@@ -81,7 +82,7 @@ def test_options_survive_toml():
     for options in (catalog, mask, CatalogOptions(), MaskOptions()):
         text = tomli_w.dumps(options.model_dump(mode="json", exclude_none=True))
         assert type(options).parse(tomllib.loads(text)) == options
-        assert all(field.description for field in type(options).model_fields.values())
+        assert descriptions(type(options)).keys() == type(options).model_fields.keys()
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from lensframe.inputs.catalogs.reading import Reading
 from lensframe.inputs.tables.raw import Column, RawTable
 from lensframe.inputs.tables.roles import NOT_A_MEASUREMENT
 
-RESPONSE_NAME = re.compile(r"(?i)(.*_)?(r_?(11|22|1|2|g|gamma)|resp(onse)?)(_.*|\d*)")
+RESPONSE_NAME = re.compile(r"(?i)(.*_)?(r_?(11|22|1|2|gamma)|resp(onse)?)(_.*|\d*)")
 E_RMS_NAME = re.compile(r"(?i)(.*_)?(e_?rms|rms_?e)")
 _ERROR_NAME = re.compile(r"(?i)(.*_)?(sigma_?e|e_?sigma|e_?err|sigma)|.*regauss_sigma")
 _UNSHEARED = ("noshear", "ns")

@@ -95,7 +95,8 @@ def _find_density(reading: Reading, z: Floats, binned: bool) -> Column | None:
     if "n" in roles.given and not binned:
         return roles.find("n")
     tabulated = binned or _is_grid(z)
-    if (column := roles.find("n")) and (tabulated or column.stem.lower() == "n" or _is_sorted(z)):
+    column = roles.find("n")
+    if column and (tabulated or _is_sorted(z) or re.match(r"(?i)d?n", column.stem)):
         return column
     if not tabulated and not _is_sorted(z) and len(raw.columns) != 2:
         return None

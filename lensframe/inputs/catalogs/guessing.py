@@ -26,8 +26,10 @@ def guess_content(raw: RawTable, options: CatalogOptions) -> Content:
         return "galaxies" if _has_positions(roles) or roles.shape_pairs() else "distribution"
     with suppress(InputError):
         images = image_roles(with_image_names(raw, options), options)
-        systems = group_images(images, np.ones(len(raw), bool)).system
-        if _has_positions(images) and 1.5 < len(raw) / len(set(systems)) < 30:
+        grouping = group_images(images, np.ones(len(raw), bool))
+        count = len(set(grouping.system))
+        is_grouped = grouping.columns or count > 1 or len(raw.columns) < 4
+        if _has_positions(images) and is_grouped and 1.5 < len(raw) / count < 30:
             return "images"
     with suppress(InputError):
         named = with_member_names(raw, options)

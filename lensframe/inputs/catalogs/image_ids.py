@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lensframe.arrays import Booleans
 from lensframe.errors import InputError
 from lensframe.inputs.tables.raw import Column
-from lensframe.inputs.tables.roles import Roles
+from lensframe.inputs.tables.roles import Roles, is_common_name
 
 _ID_FORMS = (r"(.*\d)[._-]?[A-Za-z]", r"(.+)[._-]\w+", r"([A-Za-z]+)\d+")
 _FOOTNOTE = re.compile(r"(?<=\w)\s*([*†‡?]+|\^.*)$")
@@ -43,6 +43,11 @@ def group_images(roles: Roles, keep: Booleans) -> Grouping:
     """
     raw, notes = roles.raw, list[str]()
     found = {role: column for role in ("system", "image") if (column := roles.find(role))}
+    if not found and "image" not in roles.given and (column := _unnamed_ids(roles)):
+        found["image"] = column
+        notes.append(
+            f"'{column.name}' is taken for the ids; --columns image={column.name} confirms that."
+        )
     ids = _read_ids(roles, found["image"], notes) if "image" in found else None
     if ids and "system" not in found and _are_bare_numbers(found["image"], ids):
         if not (column := Roles(raw, roles.given, {"system": _OTHER_SYSTEM_NAMES}).find("system")):
@@ -71,6 +76,20 @@ def group_images(roles: Roles, keep: Booleans) -> Grouping:
         seen[name] += 1
         image.append(f"{name}.{seen[name]}" if label in ("", name) else label)
     return Grouping(np.array(system), np.array(image), found, convention, notes)
+
+
+def _unnamed_ids(roles: Roles) -> Column | None:
+    """One of the first two columns, if it holds ids such as 1.1 and 1a, and nothing else groups."""
+    if len(set(_from_blocks(roles))) > 1:
+        return None
+    for column in roles.raw.columns[:2]:
+        ids = roles.raw.labels(column).tolist() if column.cells.ndim == 1 else []
+        fit = all(re.fullmatch(r"[A-Za-z]*\d+([._-]\d\d?){0,2}[a-z]?", label) for label in ids)
+        is_role = is_common_name(column.stem)
+        systems = [system_of(label) for label in ids] if fit and not is_role else []
+        if len(set(ids)) == len(ids) and len(set(systems)) > 1 and _all_multiple(systems):
+            return column
+    return None
 
 
 def _read_ids(roles: Roles, column: Column, notes: list[str]) -> list[str]:

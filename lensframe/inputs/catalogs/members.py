@@ -26,9 +26,9 @@ from lensframe.inputs.tables.reading import read_table
 from lensframe.inputs.tables.roles import NOT_A_MEASUREMENT, Roles
 
 _NAMES = {
-    "a": ("aworld", "aimage", "amaj", "major"),
-    "b": ("bworld", "bimage", "bmin", "minor"),
-    "theta": ("pa", "angle", "posang", "positionangle", "thetaj2000"),
+    "a": ("aimage", "aworld", "amaj", "major"),
+    "b": ("bimage", "bworld", "bmin", "minor"),
+    "theta": ("thetaj2000", "pa", "angle", "posang", "positionangle", "thetaworld", "thetaimage"),
 }
 _MAGNITUDE_NAME = re.compile(r"(?i).*mag.*|m|m_?\w+|f\d{3}[wm]")
 _APPARENT, _ABSOLUTE = (8, 35), (-30, -8)
@@ -60,7 +60,7 @@ def read_members(
     rows = reading.sieve.survivors()
     rows = rows[np.lexsort([positions.first[rows], positions.second[rows], magnitude[rows]])]
     placed = positions.place(rows, frame, center)
-    values = {"magnitude": magnitude[rows], "mag": magnitude[rows]}
+    values = {"magnitude": magnitude[rows]}
     if epsilon is not None:
         e = find_axes(reading, placed, rows, trust_pa=True).onto_plane(epsilon[rows], 2)
         values |= {"axis_ratio": (1 - abs(e)) / (1 + abs(e)), "angle": np.angle(e) / 2}

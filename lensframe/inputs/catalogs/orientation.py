@@ -106,7 +106,7 @@ def find_axes(reading: Reading, placed: Placed, rows: Integers, trust_pa: bool =
             meaning, turned = f"on the image's axes, which are {_how_turned(image)}", image
     elif not on_sky and (_SKY_ANGLE.match(name) or _WORLD_ANGLE.match(name)):
         _check_sky_beside_image(reading, placed, rows, flipped)
-    elif on_sky and not flipped and {"e1", "theta"} & set(reading.used):
+    elif on_sky and axes == Axes() and {"e1", "theta"} & set(reading.used):
         _note_turned_image(reading, placed, rows)
     for role in ("theta", "e1", "e2", "f1", "f2", "g_flex1", "g_flex2"):
         if entry := reading.columns.get(role):

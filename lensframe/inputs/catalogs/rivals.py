@@ -16,7 +16,9 @@ from lensframe.inputs.tables.raw import Column
 from lensframe.inputs.tables.roles import NOT_A_MEASUREMENT
 
 _WEIGHT = re.compile(r"(?i).*(weight|wgt).*|(.*_)?wt?(_.*)?")
-_BIAS = re.compile(r"(?i)(.*_)?(m_?(bias|cal|corr?|shear)|(bias|shear)_?m|mult.*)(_.*)?|m_?1?")
+_BIAS = re.compile(
+    r"(?i)(.*_)?(m_?(bias|cal|corr?|shear)|(bias|shear)_?m|mult(iplicative)?(_?bias)?|m(1|11|22)?)"
+)
 _ADDITIVE = re.compile(r"(?i)(.*_)?c_?[12](_.*)?")
 _RESPONSE = re.compile(rf"{RESPONSE_NAME.pattern}|(?-i:R)")
 _REDSHIFT = re.compile(
@@ -70,22 +72,28 @@ class _Rivals:
         reading, options = self.reading, self.reading.options
         m = options.multiplicative
         rescaled = options.response is not None or (not isinstance(m, str) and abs(m) > 0.1)
-        if not rescaled and (found := self._like(_RESPONSE, 0.2, 2.5)):
+        if options.response == (1, 1):
+            return
+        found = [] if rescaled else self._like(_RESPONSE, 0.2, 2.5)
+        # R2 on its own is a resolution factor.
+        if len(found) > 1 or (found and not re.search(r"(?i)r_?[12]$", found[0])):
             diagonal = [name for name in found if re.search("11|22", name)] or found
             reading.warn(
                 f"{_listed(diagonal[:2])} like a shear response, which is not applied. Unless the "
                 f"shapes are calibrated already, pass --response {','.join(diagonal[:2])}; "
                 "--response 1 says that they are."
             )
-        if options.response is None and not m and (found := self._like(_BIAS, -0.5, 0.5)):
+        if not m and (found := self._like(_BIAS, -0.5, 0.5)):
             reading.warn(
                 f"{_listed(found[:1])} like a multiplicative bias, which is not applied. Unless "
-                f"the shapes are calibrated already, pass --multiplicative {found[0]}."
+                f"the shapes are calibrated already, pass --multiplicative {found[0]}; "
+                "--response 1 says that they are."
             )
         if options.additive == (0, 0) and len(found := self._like(_ADDITIVE, -0.05, 0.05)) == 2:
             reading.warn(
                 f"{_listed(found)} like additive biases, which are not applied. Unless the shapes "
-                f"are calibrated already, pass --additive {','.join(sorted(found))}."
+                f"are calibrated already, pass --additive {','.join(sorted(found))}; "
+                "--response 1 says that they are."
             )
         unsettled = options.ellipticity == "auto" and not rescaled
         if unsettled and (found := self._like(E_RMS_NAME, 0.32, 0.6)):

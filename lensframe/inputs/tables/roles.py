@@ -91,7 +91,7 @@ class Roles:
     raw: RawTable
     given: Mapping[str, str]
     further_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """Names that mean a role in this kind of table only. The common ones outrank them."""
+    """Names that mean a role in this kind of table only, best first. Common ones outrank them."""
     last_resorts: tuple[str, ...] = ()
     """Common names that every other outranks in this kind of table."""
 
@@ -114,7 +114,7 @@ class Roles:
             [column for column in common if column.stem == role],
             [column for column in common if plain_name(column.stem) == names[0]],
             [column for column in common if plain_name(column.stem) not in last],
-            [column for column in free if plain_name(column.stem) in further],
+            *([column for column in free if plain_name(column.stem) == name] for name in further),
             common,
         ):
             if matches:
