@@ -47,7 +47,7 @@ def setting(record: Record, key: str) -> Any:
 
 
 def cluster_name(record: Record) -> str:
-    """The config's `name`, or else the name of the first data file."""
+    """The config's `name`, or else a title from the first data file."""
     if name := setting(record, "name"):
         return str(name)
     terms = record.config.get("terms")
@@ -55,7 +55,7 @@ def cluster_name(record: Record) -> str:
     for source in (record.config.get("catalog"), *(each.get("catalog") for each in options)):
         file = source.get("file") if isinstance(source, Mapping) else source
         if isinstance(file, str) and not file.startswith("<given"):
-            return PurePath(file).stem
+            return f"Mass map from {PurePath(file).name}"
     return "Mass map"
 
 
@@ -160,6 +160,7 @@ def in_plain_words(record: Record, name: str) -> tuple[str, str]:
     """The label and the unit of a parameter: 'halo1.m200' is ('H1 M200c', 'M☉')."""
     owner, _, key = name.rpartition(".")
     numbers = {halo.get("label"): f"H{n}" for n, halo in enumerate(halos(record), 1)}
+    numbers["members"] = "members'"
     label, unit = _NAMES.get(key, (key.replace("_", " "), ""))
     return f"{numbers.get(owner, owner)} {label}".strip(), unit
 

@@ -20,7 +20,8 @@ class Estimate(NamedTuple):
         if not math.isfinite(self.value):
             return "–"
         value, *errors = self._digits(self.power if power is None else power)
-        body = (value + ("", " ± {}", " {}/{}")[len(errors)].format(*errors)).replace("-", "−")
+        forms = ("", " ± {}", " [{1}, {0}]" if self.is_outside else " {}/{}")
+        body = (value + forms[len(errors)].format(*errors)).replace("-", "−")
         if power is None and self.power:
             body = f"{f'({body})' if errors else body} × {power_of_ten(self.power)}"
         if unit in ("″", "°", "%"):
@@ -32,8 +33,8 @@ class Estimate(NamedTuple):
         if not math.isfinite(self.value):
             return "--"
         value, *errors = self._digits(power)
-        spread = ("", r" \pm {}", "^{{{}}}_{{{}}}")[len(errors)].format(*errors)
-        return f"${value}{spread}$"
+        forms = ("", r" \pm {}", r"\;[{1}, {0}]" if self.is_outside else "^{{{}}}_{{{}}}")
+        return f"${value}{forms[len(errors)].format(*errors)}$"
 
     @property
     def power(self) -> int:
@@ -43,6 +44,11 @@ class Estimate(NamedTuple):
             return 0
         # Cluster masses are quoted in 10¹⁴ M☉, so that they compare at a glance.
         return 14 if 1e13 <= size < 1e16 else math.floor(math.log10(size))
+
+    @property
+    def is_outside(self) -> bool:
+        """A best fit can lie outside its interval, which is then printed by its ends."""
+        return self.interval is not None and not self.interval[0] <= self.value <= self.interval[1]
 
     def _digits(self, power: int) -> list[str]:
         """The value, then no error, one, or the signed ways to the interval's ends."""
@@ -57,6 +63,8 @@ class Estimate(NamedTuple):
         scale = max(min(sizes), max(sizes) / 10) if sizes else abs(numbers[0]) or 1.0
         digits, signs = (2 if sizes else 3), ("", "+", "+") if len(sizes) == 2 else ("", "")
         decimals = min(digits - 1 - int(f"{scale:.{digits - 1}e}".partition("e")[2]), 9)
+        if len(sizes) == 2 and self.is_outside:
+            numbers, signs = [numbers[0], *(numbers[0] + way for way in numbers[1:])], ("",) * 3
         return [
             f"{round(number, decimals) + 0.0:{sign}.{max(decimals, 0)}f}"
             for number, sign in zip(numbers, signs, strict=False)

@@ -12,6 +12,7 @@ from lensframe.results.record import Record, Table
 
 NAMES = ("peaks", "halos", "masses", "parameters", "profile", "images")
 _MASS_POWER, _ABREAST = 14, 5
+_BRACKETS = "Brackets hold a 68% interval that leaves out the best fit."
 _UNITS = {"M☉": "solMass", "″": "arcsec", "°": "deg", "km/s/Mpc": "km / (s Mpc)"}
 
 
@@ -77,9 +78,11 @@ def paper_tables(record: Record) -> dict[str, PaperTable]:
     for name, caption, columns, rows in _tables(record):
         filled = [c for c in columns if any(row.get(c.key) is not None for row in rows)]
         fit = record.modelled if record.modelled and name in ("halos", "parameters") else record
-        caveats = "".join(f" {text}" for text in findings.caveats(fit))
+        numbers = (findings.estimate(row, column.key) for row in rows for column in filled)
+        brackets = [_BRACKETS] * any(found.is_outside for found in numbers if found)
+        caption = " ".join([caption, *brackets, *findings.caveats(fit)])
         if rows:
-            tables[name] = PaperTable(caption + caveats, filled, list(rows), name == "halos")
+            tables[name] = PaperTable(caption, filled, list(rows), name == "halos")
     return tables
 
 
@@ -100,7 +103,12 @@ def _tables(record: Record) -> Iterator[tuple[str, str, list[Column], Sequence[E
     keys += [f"core_{lengths}", f"cut_{lengths}", "axis_ratio", "angle"]
     columns = [Column("halo", "halo"), Column("profile", "profile"), *_SKY, *_PLANE]
     columns += [Column(key, *findings.in_plain_words(record, key)) for key in keys]
-    yield "halos", "Fitted halos. The angle is that of the major axis from x to y.", columns, rows
+    yield (
+        "halos",
+        "Fitted halos. The angle is the major axis's, from x to y.",
+        columns,
+        rows,
+    )
 
     rows = [_mass_row(record, entry) for entry in findings.masses(record)]
     columns = [

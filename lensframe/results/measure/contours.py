@@ -10,11 +10,13 @@ from scipy import ndimage
 from lensframe.arrays import Complexes, Floats
 from lensframe.lens.maps import Maps
 from lensframe.results.measure.peaks import LEAST_SIGNIFICANCE
-from lensframe.results.notation import decade_steps, even_steps, round_step
+from lensframe.results.measure.pixels import record_pixels
+from lensframe.results.notation import even_steps, round_step
 from lensframe.results.record import Record, kappa_error
 
 # Chosen by eye: finer pieces of a line, or more levels, cannot be told apart in print.
 _SUBDIVISIONS, _MOST_POINTS, _MOST_LEVELS = 6, 600, 7
+_STRETCHED_LEVELS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5, 2.0)
 
 
 class Contour(NamedTuple):
@@ -49,17 +51,19 @@ def contour_lines(maps: Maps, values: Floats, levels: Sequence[float]) -> list[C
         np.interp(np.arange(parts * (axis.size - 1) + 1) / parts, np.arange(axis.size), axis)
         for axis in (maps.xs, maps.ys)
     )
-    fine = smooth_values(maps, values, xs, ys[:, None])
-    generator = contour_generator(xs, ys, fine, corner_mask=False, line_type="Separate")
-    return [
-        Contour(float(level), np.asarray(line) @ np.array([1, 1j]))
-        for level in levels
-        for line in generator.lines(level)
-    ]
+    return _traced(xs, ys, smooth_values(maps, values, xs, ys[:, None]), levels)
+
+
+def mass_contours(record: Record, levels: Sequence[float], factor: float = 1.0) -> list[Contour]:
+    """Of κ times `factor`. Member galaxies need finer pixels than the grid's outer cells."""
+    if not any(mass.galaxies for mass in record.maps.components):
+        return contour_lines(record.maps, factor * record.maps.kappa, levels)
+    pixels = record_pixels(record)
+    return _traced(pixels.xs, pixels.ys, factor * pixels.image("kappa"), levels)
 
 
 def significance_levels(significance: Floats) -> list[float]:
-    """From the least S/N of a peak upwards, in round steps. None for a map of noise."""
+    """From the least S/N of a peak upwards, in round steps. Empty for a map of noise."""
     top = float(np.max(significance, where=np.isfinite(significance), initial=0))
     if top <= LEAST_SIGNIFICANCE:
         return []
@@ -79,8 +83,17 @@ def mass_levels(record: Record) -> list[float]:
     noise = 0.0 if sigma is None else float(np.median(sigma[field]))
     low = median + float(np.clip(2 * noise, 0.03 * (top - median), 0.5 * (top - median)))
     if top > 10 * low > 0:
-        return decade_steps(low, top, _MOST_LEVELS)
-    return even_steps(low, top, _MOST_LEVELS + 1) if top - low > 1e-6 else []
+        return [v for v in _STRETCHED_LEVELS if low <= v <= top][-_MOST_LEVELS:]
+    return even_steps(low, top, _MOST_LEVELS - 1) if top - low > 1e-6 else []
+
+
+def _traced(xs: Floats, ys: Floats, values: Floats, levels: Sequence[float]) -> list[Contour]:
+    generator = contour_generator(xs, ys, values, corner_mask=False, line_type="Separate")
+    return [
+        Contour(float(level), np.asarray(line) @ np.array([1, 1j]))
+        for level in levels
+        for line in generator.lines(level)
+    ]
 
 
 def _index(axis: Floats, positions: Floats) -> Floats:

@@ -49,7 +49,10 @@ def profile_panels(record: Record, profile: Table, modelled: Table | None) -> It
     def curve(label: str, x: Floats, key: str, factor: float) -> Chart:
         values, error = factor * profile[key], factor * profile.get(f"{key}_error", 0 * x)
         other = factor * modelled[key] if modelled else values
-        chart = Chart(along, Scale.around(label, values - error, values + error, other, 0))
+        wide = bool(np.nanmax(values) > 20 * np.nanmin(np.minimum(values - error, other)) > 0)
+        chart = Chart(
+            along, Scale.around(label, values - error, values + error, other, 0, log=wide)
+        )
         chart.zero_lines()
         if modelled:
             chart.line(x, other, INK, "with halos", 1)

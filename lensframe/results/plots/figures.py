@@ -17,7 +17,6 @@ from lensframe.lens.critical import critical_curves
 from lensframe.results import findings
 from lensframe.results.findings import SIGNATURE, UNCONVERGED
 from lensframe.results.findings import caveats as caveats
-from lensframe.results.measure.contours import contour_lines
 from lensframe.results.measure.measurements import critical_redshift
 from lensframe.results.measure.pixels import core_pixels, to_wcs, wcs_cards
 from lensframe.results.notation import plain_number
@@ -84,7 +83,7 @@ def plot(
             ax, record.maps, quantity.sample, record.frame, quantity.norm, cmap or quantity.cmap
         )
         hatch(ax, record.maps, record.frame)
-        _label_bar(ax.figure.colorbar(colors, ax=ax), quantity)
+        _color_bar(colors, quantity, ax=ax)
     if outline:
         draw_contours(ax, record, outline, color or ("black" if blank else "white"), levels)
     if marks and name in MASSES:
@@ -117,7 +116,7 @@ def map_figure(record: Record, dpi: float = 220) -> Figure:
             if zoom or findings.images(record) or radius > 0.03 * (window[1] - window[0]):
                 key |= marking.mark_critical_curves(ax, record, critical_redshift(record))
             key |= marking.mark_images(ax, record)
-            key |= marking.mark_peaks(ax, record)
+        key |= marking.mark_peaks(ax, record, None if window is zoom else zoom)
         ax.set(xlim=window[:2], ylim=window[2:])
         marking.scale_bar(ax, record)
         flag_unconverged(ax, record)
@@ -153,9 +152,7 @@ def draw_contours(
     ax: Axes, record: Record, quantity: Quantity, color: str, levels: Sequence[float] | None = None
 ) -> marking.Key:
     """The quantity's contours, at its own levels unless others are given."""
-    lines = contour_lines(
-        record.maps, quantity.values, quantity.levels if levels is None else levels
-    )
+    lines = quantity.contours(quantity.levels if levels is None else levels)
     line = draw_lines(ax, record.frame, (each.points for each in lines), color=color, lw=0.6)
     drawn = ", ".join(
         plain_number(float(f"{v:.3g}")) for v in dict.fromkeys(c.level for c in lines)
@@ -232,10 +229,12 @@ def _add_bar(figure: Figure, colors: AxesImage, quantity: Quantity) -> None:
     box, inch = figure.axes[-1].get_position(original=True), 1 / figure.get_figwidth()
     place = figure.add_axes((box.x1 + 0.1 * inch, box.y0, 0.14 * inch, box.height))
     place.tick_params(labelsize=9)
-    _label_bar(figure.colorbar(colors, cax=place), quantity, size=9)
+    _color_bar(colors, quantity, cax=place).ax.yaxis.label.set_fontsize(9)
 
 
-def _label_bar(bar: Colorbar, quantity: Quantity, **style: Any) -> None:
-    bar.set_label(quantity.label, **style)
+def _color_bar(colors: AxesImage, quantity: Quantity, **place: Any) -> Colorbar:
+    extend = "max" if quantity.saturates else "neither"
+    bar = colors.axes.figure.colorbar(colors, label=quantity.label, extend=extend, **place)
     bar.set_ticks(quantity.ticks, labels=[plain_number(tick) for tick in quantity.ticks])
     bar.minorticks_off()
+    return bar

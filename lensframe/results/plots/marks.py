@@ -11,7 +11,7 @@ from lensframe.lens.critical import critical_curves
 from lensframe.results import findings
 from lensframe.results.findings import marked_halos, marked_peaks, sources
 from lensframe.results.notation import round_step
-from lensframe.results.plots.drawing import draw_lines, projections
+from lensframe.results.plots.drawing import Window, draw_lines, projections
 from lensframe.results.record import Record, efficiency_at
 
 Key: TypeAlias = dict[str, Artist]
@@ -24,16 +24,22 @@ def outlined(width: float) -> dict[str, Any]:
     return {"path_effects": [withStroke(linewidth=width, foreground="black")]}
 
 
-def mark_peaks(ax: Axes, record: Record) -> Key:
-    """The peaks and halos that the report lists, by their numbers there."""
+def mark_peaks(ax: Axes, record: Record, spared: Window | None = None) -> Key:
+    """The peaks and halos that the report lists, by their numbers there, outside `spared`."""
     key: Key = {}
     numbered = enumerate(marked_peaks(record), 1)
     peaks = {str(n): peak for n, peak in numbered if not findings.halo_at(record, peak)}
     halos = {f"H{n}": halo for n, halo in enumerate(marked_halos(record), 1)}
-    for label, entries, marker, color, side in (
+    left, right, bottom, top = spared or (0, 0, 0, 0)
+    for label, named, marker, color, side in (
         ("peak", peaks, "+", "white", 1),
         ("halo", halos, "x", HALO, -1),
     ):
+        entries = {
+            name: entry
+            for name, entry in named.items()
+            if not (left < entry["x"] < right and bottom < entry["y"] < top)
+        }
         if not entries:
             continue
         places = np.array([(entry["x"], entry["y"]) for entry in entries.values()])

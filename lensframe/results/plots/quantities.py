@@ -1,5 +1,6 @@
 """What can be drawn of a result, with its label and its colour scale."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,7 +10,13 @@ from matplotlib.colors import LogNorm, Normalize, PowerNorm
 from lensframe.arrays import Floats
 from lensframe.errors import InputError, suggest
 from lensframe.results.findings import sources
-from lensframe.results.measure.contours import mass_levels, significance_levels
+from lensframe.results.measure.contours import (
+    Contour,
+    contour_lines,
+    mass_contours,
+    mass_levels,
+    significance_levels,
+)
 from lensframe.results.notation import decade_steps, even_steps
 from lensframe.results.plots.drawing import Sampler, sampler
 from lensframe.results.record import (
@@ -26,15 +33,17 @@ _LARGEST_MAGNIFICATION = 100.0
 class Quantity(NamedTuple):
     """A map, ready to draw."""
 
-    values: Floats
-    """At the grid points."""
     sample: Sampler
+    contours: Callable[[Sequence[float]], list[Contour]]
+    """Its lines at any levels."""
     symbol: str
     label: str
     cmap: str
     norm: Normalize
     levels: list[float]
-    """For its contours."""
+    """For its contours, unless others are asked for."""
+    saturates: bool = False
+    """Whether cusps or poles rise above the colour scale."""
 
     @property
     def ticks(self) -> list[float]:
@@ -75,8 +84,18 @@ def quantity_of(record: Record, name: str, z: float | None = None) -> Quantity:
         values = np.minimum(abs(maps.magnification(efficiency)), 10 * _LARGEST_MAGNIFICATION)
         top = float(np.clip(np.nanmax(values), 1.01, _LARGEST_MAGNIFICATION))
         sample = partial(_magnification, record, efficiency)
+        lines = partial(contour_lines, maps, values)
         levels = [v for v in decade_steps(1, top, 7) if v > 1]
-        return Quantity(values, sample, symbol, label, "cividis", LogNorm(1, top), levels)
+        return Quantity(
+            sample,
+            lines,
+            symbol,
+            label,
+            "cividis",
+            LogNorm(1, top),
+            levels,
+            top == _LARGEST_MAGNIFICATION,
+        )
 
     field = "kappa" if name in MASSES else name
     exact = maps.components and field in ("kappa", "gamma1", "gamma2", "psi")
@@ -84,7 +103,9 @@ def quantity_of(record: Record, name: str, z: float | None = None) -> Quantity:
     finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     low, high = float(finite.min()), max(float(finite.max()), float(finite.min()) + 1e-6)
     levels, cmap, norm = even_steps(low, high, 8), "viridis", Normalize(low, high)
+    lines = partial(contour_lines, maps, values)
     if name in MASSES:
+        lines = partial(mass_contours, record, factor=factor)
         levels, cmap = [factor * level for level in mass_levels(record)], "magma"
         # A square root for a peak so sharp that a linear scale would leave the field black.
         if maps.area[values > low + 0.25 * (high - low)].sum() < 0.05 * maps.area.sum():
@@ -93,7 +114,9 @@ def quantity_of(record: Record, name: str, z: float | None = None) -> Quantity:
         limit = max(-low, high)
         cmap, norm = "RdBu_r", Normalize(-limit, limit)
         levels = significance_levels(values) if name == "significance" else levels
-    return Quantity(values, sample, symbol, label, cmap, norm, levels)
+    return Quantity(
+        sample, lines, symbol, label, cmap, norm, levels, bool(exact) and name in MASSES
+    )
 
 
 def _exact(record: Record, field: str, factor: float, x: Floats, y: Floats) -> Floats:

@@ -88,7 +88,8 @@ def _answer(record: Record, null: NullTest | None, picture: str = "") -> Html:
         tag(
             "div",
             picture,
-            tag("div", tag("table", *rows, css_class="answers"), tag("h3", "Assumed"), assumed),
+            tag("div", tag("table", *rows, css_class="answers")),
+            tag("div", tag("h3", "What was assumed"), assumed),
             css_class="opening",
         ),
     )
@@ -131,8 +132,9 @@ def _images(record: Record, images: PaperTable | None) -> Html:
     text = ""
     if "images_missed" in summary:
         text = (
-            f"The model misses {summary['images_missed']} of the observed images, and predicts "
-            f"{summary['images_extra']} more, which may be too faint to see or hidden by a galaxy. "
+            f"The model misses {summary['images_missed'] or 'none'} of the observed images, and "
+            f"predicts {summary['images_extra'] or 'no'} others. An extra image can be too faint to see, or "
+            "hidden by a galaxy. "
             "Images that a fit has seen flatter it: --leave-one-out measures how well it predicts."
         )
     extra = record.tables.get("extra_images", {})

@@ -6,7 +6,12 @@ from itertools import pairwise
 from lensframe.arrays import Complexes
 from lensframe.lens.critical import caustics, critical_curves
 from lensframe.results.findings import SIGNATURE, caveats
-from lensframe.results.measure.contours import contour_lines, mass_levels, significance_levels
+from lensframe.results.measure.contours import (
+    contour_lines,
+    mass_contours,
+    mass_levels,
+    significance_levels,
+)
 from lensframe.results.measure.pixels import field_pixels
 from lensframe.results.record import Record, efficiency_at, source_plane
 
@@ -34,16 +39,17 @@ def critical_regions(record: Record, z: float | None) -> str | None:
 
 def contour_regions(record: Record, name: str) -> str | None:
     """The contours of "kappa" or "significance" that the figures show, tagged with their levels."""
-    values = record.maps.kappa if name == "kappa" else record.significance
-    if values is None:
+    if name == "kappa":
+        subject, color = f"kappa for {source_plane(record)}", "cyan"
+        lines = mass_contours(record, mass_levels(record))
+    elif (values := record.significance) is not None:
+        subject, color = "S/N", "green"
+        lines = contour_lines(record.maps, values, significance_levels(values))
+    else:
         return None
-    levels = mass_levels(record) if name == "kappa" else significance_levels(values)
-    subject, color = (
-        (f"kappa for {source_plane(record)}", "cyan") if name == "kappa" else ("S/N", "green")
-    )
     shapes = [
         f"{shape} # color={color} tag={{{name}}} tag={{{name} {line.level:g}}}"
-        for line in contour_lines(record.maps, values, levels)
+        for line in lines
         for shape in _shapes(record, line.points)
     ]
     header = [

@@ -147,7 +147,10 @@ def _figure(record: Record, image: Path | None) -> Files:
     name, caption = "overlay" if image else "map", answer.map_caption(record, bool(image))
     figure = overlay_figure(record, image) if image else map_figure(record)
     files: Files = {f"{name}.{kind}": rendered(figure, kind, caption) for kind in ("png", "pdf")}
-    return files | ({} if image else {"map.tex": table_files.latex_figure("map.pdf", caption)})
+    if not image:
+        wide = figure.get_figwidth() > 1.8 * figure.get_figheight()
+        files["map.tex"] = table_files.latex_figure("map.pdf", caption, wide)
+    return files
 
 
 def _report(record: Record, pictures: Files, opening: str) -> Files:

@@ -75,10 +75,14 @@ def latex_table(table: PaperTable, label: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def latex_figure(file: str, caption: str) -> str:
+def latex_figure(file: str, caption: str, wide: bool) -> str:
     """A `figure` of this PDF, for a manuscript that loads `graphicx`."""
-    lines = [f"% {SIGNATURE}", r"\begin{figure}", rf"\includegraphics[width=\linewidth]{{{file}}}"]
-    return "\n".join([*lines, rf"\caption{{{latex_text(caption)}}}", "\\end{figure}\n"])
+    kind = "figure*" if wide else "figure"
+    lines = [
+        rf"\includegraphics[width=\linewidth]{{{file}}}",
+        rf"\caption{{{latex_text(caption)}}}",
+    ]
+    return "\n".join([f"% {SIGNATURE}", rf"\begin{{{kind}}}", *lines, f"\\end{{{kind}}}\n"])
 
 
 def latex_text(text: str) -> str:
