@@ -15,11 +15,11 @@ from lensframe.fit.newton.solver import LOOSE, Solver
 from lensframe.fit.objective.linearisation import LEAST_PRECISION
 from lensframe.fit.strategy.near_exact import near_exact_links
 
-ODDS = 5.0
+ODDS = 4.0
 """A halo must make the data this many times as probable, averaged over all its positions. On a
 blank field that happens at most once in `ODDS` tries (Markov's inequality), and in practice once
 in fifty."""
-_HOPELESS = 3.0
+_HOPELESS = 3.3
 """Below this S/N, a halo cannot pay for its position."""
 _CERTAIN = 6.0
 """Independent trials above this S/N are fitted together, which spares a wide field many rounds."""
@@ -88,10 +88,11 @@ class HaloSearch:
 
     def _trials(self, model: Model, missing: int | None) -> list[Candidate]:
         found = candidates(model.fit, self.halo)
+        # Among images a halo acts far from linearly, so its S/N only says where to try.
+        if near_exact_links(model.problem):
+            return found[:1]
         if not found or (missing is None and found[0].significance < _HOPELESS):
             return []
-        if near_exact_links(model.problem):  # there, each halo changes what the next would see
-            return found[:1]
         return ([each for each in found if each.significance > _CERTAIN] or found[:1])[:missing]
 
     def _price_of_place(self, model: Model) -> float:

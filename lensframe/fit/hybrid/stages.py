@@ -14,6 +14,7 @@ from lensframe.contracts.regularizer import Regularizer
 from lensframe.contracts.term import LikelihoodTerm
 from lensframe.fit.hybrid.candidates import Candidate
 from lensframe.fit.hybrid.coarse_grid import coarsened
+from lensframe.fit.hybrid.influence import with_bounded_influence
 from lensframe.fit.hybrid.model import Model
 from lensframe.fit.hybrid.search import LOG, HaloSearch
 from lensframe.fit.hybrid.tuning import tuned
@@ -105,7 +106,7 @@ def vary_felt(model: Model, task: Task) -> Model:
     problem = model.problem.varying(known.low < known.high)
     linear = Linearisation(State(problem, model.fit.unknowns))
     information = np.zeros(len(single))
-    information[problem.components.varied] = sum(t.component_information for t in linear.terms)
+    information[problem.components.varied] = sum(np.einsum("ink,ink->k", *t.component_rows) for t in linear.terms)
     felt = single | (information > _UNFELT * known.precision)
     return model.posed(problem.varying(problem.components.varied & felt))
 
@@ -184,6 +185,14 @@ def _tightened(model: Model, task: Task, enough: Callable[[Model], bool]) -> Mod
     raise RuntimeError(f"A term's tightened() did not return None in {_MOST_TIGHTENINGS} stages.")
 
 
+def bound_influence(model: Model, task: Task) -> Model:
+    """Weight down the few galaxies that would decide a halo's parameters alone.
+
+    It also comes last, for the errors, and then leaves the fit's verdict as it is.
+    """
+    return replace(model, fit=replace(model.fit, problem=with_bounded_influence(model.fit)))
+
+
 def tune_field(model: Model, task: Task) -> Model:
     """Let the field's amplitudes and scales follow the evidence, now that the halos are known."""
     if task.weight is not None:
@@ -211,10 +220,15 @@ NOISY_DATA: tuple[Stage, ...] = (
     vary_felt,
     fit_given,
     find_halos,
+    bound_influence,
     tighten_terms,
     tune_field,
+    bound_influence,
+    settle,
     refine_grid,
+    bound_influence,
     converge,
+    bound_influence,
 )
 """The strategy for shapes, sizes and counts. The coarse grid holds all that they measure."""
 
@@ -226,9 +240,12 @@ NEAR_EXACT_DATA: tuple[Stage, ...] = (
     restore,
     vary_felt,
     tighten_terms,
-    refine_grid,
-    settle,
     tune_field,
+    settle,
+    refine_grid,
+    bound_influence,
+    settle,
     converge,
+    bound_influence,
 )
 """The strategy with multiple images, which feel the field on the finest grid."""

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from lensframe.arrays import Floats
+from lensframe.fit.newton.line_search import line_search
 from lensframe.fit.newton.preconditioner import Factor
 from lensframe.fit.objective.linearisation import Linearisation
 from lensframe.fit.objective.problem import Problem, State
@@ -17,6 +18,7 @@ _STEP_ACCURACY = 0.1
 _MOST_ITERATIONS = 100
 # A new factor costs about as much as this many Krylov iterations on an old one.
 _FACTOR_COST = 24
+_MOST_BOUND_ROUNDS = 4
 # Within this many tolerances of the minimum, a true Hessian is likely to be definite.
 _NEAR = 100.0
 LOOSE = 100.0
@@ -57,11 +59,14 @@ class Solver:
         for _ in range(self.most_steps):
             linear = Linearisation(state, exact=decrement < _NEAR * tolerance / slack)
             step, accurate = self._newton_step(linear)
+            if len(problem.components):
+                step = self._within_bounds(linear, step)
             decrement = float(-linear.gradient @ step)
             self.history.append(decrement)
             if self._on_step:
                 self._on_step(decrement)
-            moved = _line_search(state, step, decrement)
+            bend = partial(self._bend, linear, step) if len(problem.components) else None
+            moved = line_search(state, step, decrement, bend)
             state = moved or state
             if accurate and decrement < tolerance:
                 return Fit(problem, state.unknowns, True)
@@ -93,6 +98,47 @@ class Solver:
         found = gmres(apply, factor.solve, pulls, 0.01, _MOST_ITERATIONS)
         return found.columns
 
+    def _within_bounds(self, linear: Linearisation, step: Floats) -> Floats:
+        """The best step that stops at the bounds which this one would cross.
+
+        Merely clipping a parameter would leave the others going as if it had not stopped.
+        """
+        assert self._factor is not None
+        problem, here = linear.state.problem, linear.state.unknowns
+        own, known = slice(problem.psi_count, None), problem.parameters
+        stopped, shifts = np.empty(0, int), np.empty(0)
+        along, bounded = np.empty((len(step), 0)), step
+        for _ in range(_MOST_BOUND_ROUNDS):
+            ends = here[own] + bounded[own]
+            excess = np.clip(ends, known.low, known.high) - ends
+            crossing = problem.psi_count + np.flatnonzero(abs(excess) > 1e-9)
+            if not len(crossing := np.setdiff1d(crossing, stopped)):
+                break
+            picks = np.zeros((len(step), len(crossing)))
+            picks[crossing, np.arange(len(crossing))] = 1
+            found = gmres(linear.apply, self._factor.solve, picks, 0.01, _FACTOR_COST).columns
+            wanted = bounded[crossing] + excess[crossing - problem.psi_count]
+            along, stopped = np.hstack([along, found]), np.r_[stopped, crossing]
+            shifts = np.r_[shifts, wanted - step[crossing]]
+            bounded = step + along @ np.linalg.lstsq(along[stopped], shifts)[0]
+        return bounded if linear.gradient @ bounded < 0 else step
+
+    def _bend(self, linear: Linearisation, step: Floats, length: float, trial: State) -> Floats:
+        """The second-order term of a path along `step` that keeps the data fitted.
+
+        A halo and the field can cancel to first order only, so their valley is curved. This is
+        the answer to the part of the trial's gradient that the quadratic model did not foresee
+        (geodesic acceleration: Transtrum & Sethna 2012).
+        """
+        assert self._factor is not None
+        surprise = sum(
+            term.unforeseen_gradient(length * step, values)
+            for term, values in zip(linear.terms, trial.values, strict=True)
+        )
+        target = -np.reshape(surprise, (-1, 1)) / length**2
+        found = gmres(linear.apply, self._factor.solve, target, _STEP_ACCURACY, _FACTOR_COST)
+        return found.columns[:, 0]
+
     def _newton_step(self, linear: Linearisation) -> tuple[Floats, bool]:
         pull = -linear.gradient[:, None]
         if self._factor and self._factor.suits(linear) and self._wasted < _FACTOR_COST:
@@ -123,21 +169,3 @@ def feasible(problem: Problem, unknowns: Floats) -> Floats:
     return flat + kept * (unknowns - flat)
 
 
-def _line_search(state: State, step: Floats, decrement: float) -> State | None:
-    problem = state.problem
-    own = slice(problem.psi_count, None)
-    length = 1.0
-    if problem.regularizer.needs_positive:
-        # Stop short of κ = 0: next to it the curvature is useless.
-        drop = np.max(1 - problem.shape_kappa(state.unknowns + 1e-3 * step) / state.kappa) / 1e-3
-        length = 0.8 / max(float(drop), 0.8)
-    for _ in range(25):
-        unknowns = state.unknowns + length * step
-        unknowns[own] = np.clip(unknowns[own], problem.parameters.low, problem.parameters.high)
-        trial = State(problem, unknowns)
-        rise, promised = state.rise_to(trial), length * decrement
-        if rise <= -0.15 * promised:
-            return trial
-        # The minimum of the parabola through what is known.
-        length *= max(0.1, promised / (2 * (rise + promised))) if np.isfinite(rise) else 0.3
-    return None

@@ -103,7 +103,7 @@ class Likelihood:
             summed = np.bincount(pairs, bend.ravel(), size**2).reshape(size, size)[1:, 1:]
             free = 1 - own.pinned(best, gradient)
             matrix = (summed + np.diag(own.precision)) * np.outer(free, free)
-            step = -np.linalg.lstsq(matrix, gradient * free)[0]
+            step = -_solved(matrix, gradient * free)
             if -gradient @ step < 1e-6:
                 break
             for length in 0.5 ** np.arange(12):
@@ -114,6 +114,13 @@ class Likelihood:
             else:
                 break
         return best
+
+
+def _solved(matrix: Floats, target: Floats) -> Floats:
+    """For a semi-definite matrix. Directions without curvature stay, as they have no slope."""
+    scale = np.where(matrix.diagonal() > 0, matrix.diagonal(), 1) ** -0.5
+    balanced = matrix * np.outer(scale, scale) + 1e-12 * np.eye(len(scale))
+    return np.asarray(scale * np.linalg.solve(balanced, scale * target))
 
 
 def _seats(site: Integers) -> Integers:

@@ -40,6 +40,7 @@ class LinearTerm:
 
     def __init__(self, link: Link, unknowns: Floats, values: Floats) -> None:
         self.link = link
+        self._values = values
         self._size = len(unknowns)
         self._columns = link.components.columns
         self._component_slopes = link.component_slopes(unknowns)
@@ -88,6 +89,11 @@ class LinearTerm:
         slopes = self.slope_changes(self.changes(steps))
         return self.chain_rule(slopes if weights is None else slopes * weights)
 
+    def unforeseen_gradient(self, step: Floats, values: Floats) -> Floats:
+        """JᵀC times what the linear model missed of these values, to which a step has led."""
+        missed = (values - self._values)[..., None] - self.changes(step[:, None])
+        return self.chain_rule(self.slope_changes(missed))[:, 0]
+
     def noise(self, count: int, rng: np.random.Generator) -> Floats:
         """Columns with the covariance JᵀCJ: how noise in the data would move the gradient."""
         white = rng.standard_normal((*self.slope.shape, count))
@@ -101,10 +107,10 @@ class LinearTerm:
         return float(self.curvature[local, local].sum()) / len(CURVATURES)
 
     @property
-    def component_information(self) -> Floats:
-        """The diagonal of the curvature in the components' varied parameters."""
+    def component_rows(self) -> tuple[Floats, Floats]:
+        """J and CJ for the components' varied parameters, as (variables, sites, parameters)."""
         changes = self._component_slopes.reshape(*self.slope.shape, -1)
-        return np.asarray(np.einsum("ink,ink->k", changes, self.slope_changes(changes)))
+        return changes, self.slope_changes(changes)
 
     @cached_property
     def own_curvature(self) -> Floats:
@@ -128,8 +134,7 @@ class LinearTerm:
             product = link.transposed[0].tocsr() @ product @ link.chain[1]
         columns = nothing
         if len(self._columns):
-            changes = self._component_slopes.reshape(*self.slope.shape, -1)
-            columns = self.chain_rule(self.slope_changes(changes))
+            columns = self.chain_rule(self.component_rows[1])
         return StandIn([(link.chain[-1], product)], columns, nothing)
 
     @cached_property

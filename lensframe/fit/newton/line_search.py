@@ -1,0 +1,66 @@
+"""How far to follow a Newton step."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lensframe.arrays import Floats
+from lensframe.fit.objective.problem import State
+
+# A step is taken once it gains this share of its length times the slope (Armijo's rule). The
+# quadratic model promises a half.
+_SUFFICIENT = 0.15
+_MOST_TRIALS = 25
+
+
+def line_search(
+    state: State,
+    step: Floats,
+    decrement: float,
+    bend: Callable[[float, State], Floats] | None = None,
+) -> State | None:
+    """A state along the step that is clearly lower, or None if there is none.
+
+    `decrement` is the downhill slope along the step. Given a length and the state there, `bend`
+    gives the second-order term of a curved path, which is tried where the straight one fails.
+    """
+    length, curve = _longest(state, step), None
+    for _ in range(_MOST_TRIALS):
+        trial = _moved(state, length * step + (0 if curve is None else length**2 * curve), curve is not None)
+        rise, promised = state.rise_to(trial), length * decrement
+        if bend and curve is None and -_SUFFICIENT * promised < rise < np.inf:
+            curve = bend(length, trial)
+            other = _moved(state, length * step + length**2 * curve, True)
+            LOG("   bend", length, rise / promised, state.rise_to(other) / promised)
+            if state.rise_to(other) < rise:
+                trial, rise = other, state.rise_to(other)
+            else:
+                curve = None
+        if rise <= -_SUFFICIENT * promised:
+            LOG("step", decrement, length, rise / promised)
+            return trial
+        # The minimum of the parabola through what is known.
+        length *= max(0.1, promised / (2 * (rise + promised))) if np.isfinite(rise) else 0.3
+    return None
+
+
+def _longest(state: State, step: Floats) -> float:
+    """1, or short of κ = 0 for a regularizer that needs that: next to it the curvature is useless."""
+    problem = state.problem
+    if not problem.regularizer.needs_positive:
+        return 1.0
+    drop = np.max(1 - problem.shape_kappa(state.unknowns + 1e-3 * step) / state.kappa) / 1e-3
+    return 0.8 / max(float(drop), 0.8)
+
+
+def _moved(state: State, change: Floats, refit: bool = False) -> State:
+    problem, unknowns = state.problem, state.unknowns + change
+    own = slice(problem.psi_count, None)
+    unknowns[own] = np.clip(unknowns[own], problem.parameters.low, problem.parameters.high)
+    return State(problem, problem.with_best_parameters(unknowns) if refit else unknowns)
+
+
+def LOG(*a):
+    import os
+    if os.environ.get("LF_STEP"):
+        print(a[0], *(f"{v:.2g}" for v in a[1:]), end="\n" if a[0] == "step" else " | ")
