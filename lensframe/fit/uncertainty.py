@@ -137,7 +137,9 @@ def bootstrap_links(fit: Fit, rng: np.random.Generator) -> list[Link]:
     for link in fit.problem.links:
         count = len(link.weights)
         links.append(
-            link.with_weights(np.bincount(rng.integers(count, size=count), None, count) * link.weights)
+            link.with_weights(
+                np.bincount(rng.integers(count, size=count), None, count) * link.weights
+            )
         )
     return links
 

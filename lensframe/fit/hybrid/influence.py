@@ -40,7 +40,9 @@ def with_bounded_influence(fit: Fit) -> Problem:
     curvature = np.diag(linear.parameter_precision[columns])
     curvature = curvature + sum(term.stand_in.columns[columns] for term in linear.terms)
     for index in bounded:
-        links[index] = links[index].with_weights(_weights(*linear.terms[index].component_rows, curvature))
+        links[index] = links[index].with_weights(
+            _weights(*linear.terms[index].component_rows, curvature)
+        )
     return problem.replace(links=tuple(links))
 
 
@@ -48,7 +50,9 @@ def _weights(changes: Floats, slopes: Floats, curvature: Floats) -> Floats:
     """From J and CJ as (variables, sites, parameters), and the curvature at full weight."""
 
     def leverages(sites: slice | Integers, matrix: Floats) -> Floats:
-        return np.asarray(np.sum(changes[:, sites] @ np.linalg.inv(matrix) * slopes[:, sites], (0, 2)))
+        return np.asarray(
+            np.sum(changes[:, sites] @ np.linalg.inv(matrix) * slopes[:, sites], (0, 2))
+        )
 
     weights = np.ones(changes.shape[1])
     # Lowering one galaxy raises the leverage of the next, but hardly a thousandfold.

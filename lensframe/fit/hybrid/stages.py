@@ -1,12 +1,11 @@
 """One whole fit of components and field, as a list of stages. docs/halos.md gives the method."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from lensframe.arrays import Booleans
 from lensframe.contracts.component import MassComponent
 from lensframe.contracts.geometry import Geometry
 from lensframe.contracts.parameter import unpacked
@@ -99,22 +98,18 @@ def vary_felt(model: Model, task: Task) -> Model:
 
     Among hundreds of member galaxies behind noisy shapes, that is nearly all.
     """
-    single = _single_numbers(model)
+    single = model.problem.components.single
     if single.all():
         return model
     known = model.problem.components.parameters
     problem = model.problem.varying(known.low < known.high)
     linear = Linearisation(State(problem, model.fit.unknowns))
     information = np.zeros(len(single))
-    information[problem.components.varied] = sum(np.einsum("ink,ink->k", *t.component_rows) for t in linear.terms)
+    information[problem.components.varied] = sum(
+        np.einsum("ink,ink->k", *t.component_rows) for t in linear.terms
+    )
     felt = single | (information > _UNFELT * known.precision)
     return model.posed(problem.varying(problem.components.varied & felt))
-
-
-def _single_numbers(model: Model) -> Booleans:
-    parts = model.problem.components
-    sizes = [np.size(value) for p in parts.values(model.fit.unknowns) for value in p.values()]
-    return np.repeat(np.array(sizes, int), sizes) == 1
 
 
 def simplify(model: Model, task: Task) -> Model:
@@ -122,7 +117,9 @@ def simplify(model: Model, task: Task) -> Model:
 
     The search then meets a smooth problem, and puts no halo in the place of one galaxy.
     """
-    problem = model.problem.varying(model.problem.components.varied & _single_numbers(model))
+    problem = model.problem.varying(
+        model.problem.components.varied & model.problem.components.single
+    )
     links = (
         link.with_weights(link.weights * _TEMPERING) if is_near_exact(link.term) else link
         for link in problem.links
@@ -144,7 +141,7 @@ def leave_source_plane(model: Model, task: Task) -> Model:
 
     def magnify(model: Model) -> bool:
         terms = Linearisation(State(model.problem, model.fit.unknowns)).terms
-        return all(term.information > 0 for term in terms if is_near_exact(term.link.term))
+        return any(term.information > 0 for term in terms if is_near_exact(term.link.term))
 
     return _tightened(model, task, magnify)
 

@@ -1,6 +1,7 @@
 """How far to follow a Newton step."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,19 @@ _SUFFICIENT = 0.15
 _MOST_TRIALS = 25
 
 
+class Move(NamedTuple):
+    """Where a line search ended, and at which share of the step."""
+
+    state: State
+    length: float
+
+
 def line_search(
     state: State,
     step: Floats,
     decrement: float,
     bend: Callable[[float, State], Floats] | None = None,
-) -> State | None:
+) -> Move | None:
     """A state along the step that is clearly lower, or None if there is none.
 
     `decrement` is the downhill slope along the step. Given a length and the state there, `bend`
@@ -26,7 +34,9 @@ def line_search(
     """
     length, curve = _longest(state, step), None
     for _ in range(_MOST_TRIALS):
-        trial = _moved(state, length * step + (0 if curve is None else length**2 * curve), curve is not None)
+        trial = _moved(
+            state, length * step + (0 if curve is None else length**2 * curve), curve is not None
+        )
         rise, promised = state.rise_to(trial), length * decrement
         if bend and curve is None and -_SUFFICIENT * promised < rise < np.inf:
             curve = bend(length, trial)
@@ -38,7 +48,7 @@ def line_search(
                 curve = None
         if rise <= -_SUFFICIENT * promised:
             LOG("step", decrement, length, rise / promised)
-            return trial
+            return Move(trial, length)
         # The minimum of the parabola through what is known.
         length *= max(0.1, promised / (2 * (rise + promised))) if np.isfinite(rise) else 0.3
     return None
@@ -62,5 +72,6 @@ def _moved(state: State, change: Floats, refit: bool = False) -> State:
 
 def LOG(*a):
     import os
+
     if os.environ.get("LF_STEP"):
         print(a[0], *(f"{v:.2g}" for v in a[1:]), end="\n" if a[0] == "step" else " | ")

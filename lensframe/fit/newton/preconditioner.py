@@ -39,6 +39,7 @@ class Factor:
         problem = linear.state.problem
         geometry = problem.geometry
         self.pinned, self.free_sheet = linear.pinned, problem.free_sheet
+        self.unknowns = linear.state.unknowns
         self._varied = problem.components.columns
         moves = np.r_[np.ones(problem.psi_count), 1 - linear.pinned]
         moves[gauge_points(geometry)] = 0
@@ -97,7 +98,8 @@ class Factor:
         """Whether it keeps the same things fixed as a new factor would."""
         problem = linear.state.problem
         return (
-            np.array_equal(self.free_sheet, problem.free_sheet)
+            len(self.unknowns) == len(linear.gradient)
+            and np.array_equal(self.free_sheet, problem.free_sheet)
             and np.array_equal(self.pinned, linear.pinned)
             and np.array_equal(self._varied, problem.components.columns)
         )

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from lensframe.arrays import Floats
+from lensframe.fit.newton.curved_steps import bend, stride, within_bounds
 from lensframe.fit.newton.line_search import line_search
 from lensframe.fit.newton.preconditioner import Factor
 from lensframe.fit.objective.linearisation import Linearisation
@@ -14,11 +15,18 @@ from lensframe.fit.objective.problem import Problem, State
 from lensframe.linalg.cholesky import Dissection
 from lensframe.linalg.krylov import gmres
 
+# An inexact Newton step: a tenth of the residual leaves a hundredth of the gain.
 _STEP_ACCURACY = 0.1
 _MOST_ITERATIONS = 100
 # A new factor costs about as much as this many Krylov iterations on an old one.
 _FACTOR_COST = 24
-_MOST_BOUND_ROUNDS = 4
+# After a true Hessian has proved indefinite, this many steps use the definite curvature.
+_CAUTIOUS_STEPS = 3
+# In widths of the components' priors: how far a step may go, and how far a factor serves.
+_LONGEST_STRIDE = 1.0
+_STALE_STRIDE = 0.3
+_DAMPING_FACTOR = 4.0
+_MOST_DAMPING = 1e6
 # Within this many tolerances of the minimum, a true Hessian is likely to be definite.
 _NEAR = 100.0
 LOOSE = 100.0
@@ -27,6 +35,8 @@ LOOSE = 100.0
 
 @dataclass(frozen=True)
 class Fit:
+    """A problem, the unknowns at which its minimisation ended, and whether that converged."""
+
     problem: Problem
     unknowns: Floats
     converged: bool
@@ -50,24 +60,23 @@ class Solver:
         self._factor: Factor | None = None
         self._dissection: Dissection | None = None
         self._fresh_iterations = self._wasted = 0
+        self._indefinite = False
 
     def minimise(self, problem: Problem, start: Floats, slack: float = 1.0) -> Fit:
         """Converged means that a full Newton step would gain less than the tolerance in χ²."""
         state = State(problem, feasible(problem, start))
         tolerance = slack * self.tolerance * max(1.0, problem.psi_count / 2000)
-        decrement = np.inf
+        if len(problem.components):
+            return self._minimise_damped(state, tolerance)
+        decrement, cautious = np.inf, 0
         for _ in range(self.most_steps):
-            linear = Linearisation(state, exact=decrement < _NEAR * tolerance / slack)
+            near = decrement < _NEAR * tolerance / slack
+            linear = Linearisation(state, exact=near and cautious <= 0)
             step, accurate = self._newton_step(linear)
-            if len(problem.components):
-                step = self._within_bounds(linear, step)
-            decrement = float(-linear.gradient @ step)
-            self.history.append(decrement)
-            if self._on_step:
-                self._on_step(decrement)
-            bend = partial(self._bend, linear, step) if len(problem.components) else None
-            moved = line_search(state, step, decrement, bend)
-            state = moved or state
+            cautious = _CAUTIOUS_STEPS if self._indefinite else cautious - 1
+            decrement = self._record(float(-linear.gradient @ step))
+            moved = line_search(state, step, decrement)
+            state = moved.state if moved else state
             if accurate and decrement < tolerance:
                 return Fit(problem, state.unknowns, True)
             if moved is None:
@@ -75,6 +84,7 @@ class Solver:
         return Fit(problem, state.unknowns, False)
 
     def refactor(self, linear: Linearisation) -> Factor:
+        """A new factor at this state, which is kept."""
         self._factor = None  # two large factors need not coexist
         self._factor = Factor(linear, self._dissection)
         self._dissection = self._factor.dissection
@@ -87,75 +97,77 @@ class Solver:
         self._factor = None
 
     def respond(
-        self, linear: Linearisation, pulls: Floats, weights: Sequence[Floats] | None = None
+        self, linear: Linearisation, descents: Floats, weights: Sequence[Floats] | None = None
     ) -> Floats:
-        """The steps that answer these pulls, to first order."""
+        """The steps that answer these columns of negative gradients, to first order."""
         factor = self._factor
         if factor is None or not factor.suits(linear) or self._wasted > 0:
             factor = None
             factor = self.refactor(linear)
         apply = partial(linear.apply, weights=weights)
-        found = gmres(apply, factor.solve, pulls, 0.01, _MOST_ITERATIONS)
+        found = gmres(apply, factor.solve, descents, 0.01, _MOST_ITERATIONS)
         return found.columns
 
-    def _within_bounds(self, linear: Linearisation, step: Floats) -> Floats:
-        """The best step that stops at the bounds which this one would cross.
-
-        Merely clipping a parameter would leave the others going as if it had not stopped.
-        """
-        assert self._factor is not None
-        problem, here = linear.state.problem, linear.state.unknowns
-        own, known = slice(problem.psi_count, None), problem.parameters
-        stopped, shifts = np.empty(0, int), np.empty(0)
-        along, bounded = np.empty((len(step), 0)), step
-        for _ in range(_MOST_BOUND_ROUNDS):
-            ends = here[own] + bounded[own]
-            excess = np.clip(ends, known.low, known.high) - ends
-            crossing = problem.psi_count + np.flatnonzero(abs(excess) > 1e-9)
-            if not len(crossing := np.setdiff1d(crossing, stopped)):
+    def _minimise_damped(self, state: State, tolerance: float) -> Fit:
+        """With components: Levenberg and Marquardt's method, scaled by the parameters' priors."""
+        problem, damping = state.problem, 0.0
+        for _ in range(self.most_steps):
+            linear = Linearisation(state, exact=False)
+            # An old factor may call a direction stiff that has become soft, and so hide its slope.
+            if self._factor and self._factor.suits(linear):
+                if stride(problem, state.unknowns - self._factor.unknowns) > _STALE_STRIDE:
+                    self.forget()
+            while True:
+                linear.damping = damping
+                step, accurate = self._newton_step(linear)
+                if stride(problem, step) <= _LONGEST_STRIDE or damping > _MOST_DAMPING:
+                    break
+                damping = max(_DAMPING_FACTOR * damping, 1.0)
+            inverse = partial(self._inverse, linear)
+            step = within_bounds(linear, step, inverse)
+            decrement = self._record(float(-linear.gradient @ step))
+            moved = line_search(state, step, decrement, partial(bend, linear, step, inverse))
+            # Since the curvature holds the priors, damping hides at most this factor.
+            if accurate and decrement * (1 + damping) < tolerance:
+                return Fit(problem, (moved.state if moved else state).unknowns, True)
+            if moved is None and damping > _MOST_DAMPING:
                 break
-            picks = np.zeros((len(step), len(crossing)))
-            picks[crossing, np.arange(len(crossing))] = 1
-            found = gmres(linear.apply, self._factor.solve, picks, 0.01, _FACTOR_COST).columns
-            wanted = bounded[crossing] + excess[crossing - problem.psi_count]
-            along, stopped = np.hstack([along, found]), np.r_[stopped, crossing]
-            shifts = np.r_[shifts, wanted - step[crossing]]
-            bounded = step + along @ np.linalg.lstsq(along[stopped], shifts)[0]
-        return bounded if linear.gradient @ bounded < 0 else step
+            state = moved.state if moved else state
+            if moved and moved.length > 0.5:
+                damping = damping / _DAMPING_FACTOR if damping > 1 else 0.0
+            else:
+                damping = max(_DAMPING_FACTOR * damping, 1.0)
+        return Fit(problem, state.unknowns, False)
 
-    def _bend(self, linear: Linearisation, step: Floats, length: float, trial: State) -> Floats:
-        """The second-order term of a path along `step` that keeps the data fitted.
+    def _record(self, decrement: float) -> float:
+        self.history.append(decrement)
+        if self._on_step:
+            self._on_step(decrement)
+        return decrement
 
-        A halo and the field can cancel to first order only, so their valley is curved. This is
-        the answer to the part of the trial's gradient that the quadratic model did not foresee
-        (geodesic acceleration: Transtrum & Sethna 2012).
-        """
+    def _inverse(self, linear: Linearisation, columns: Floats) -> Floats:
         assert self._factor is not None
-        surprise = sum(
-            term.unforeseen_gradient(length * step, values)
-            for term, values in zip(linear.terms, trial.values, strict=True)
-        )
-        target = -np.reshape(surprise, (-1, 1)) / length**2
-        found = gmres(linear.apply, self._factor.solve, target, _STEP_ACCURACY, _FACTOR_COST)
-        return found.columns[:, 0]
+        return gmres(linear.apply, self._factor.solve, columns, 0.03, _FACTOR_COST).columns
 
     def _newton_step(self, linear: Linearisation) -> tuple[Floats, bool]:
-        pull = -linear.gradient[:, None]
+        """The step, and whether its linear system was solved."""
+        descent, self._indefinite = -linear.gradient[:, None], False
         if self._factor and self._factor.suits(linear) and self._wasted < _FACTOR_COST:
             budget = self._fresh_iterations + _FACTOR_COST
-            found = gmres(linear.apply, self._factor.solve, pull, _STEP_ACCURACY, budget)
+            found = gmres(linear.apply, self._factor.solve, descent, _STEP_ACCURACY, budget)
             self.iterations += found.iterations
             self._wasted += max(0, found.iterations - self._fresh_iterations - 1)
-            if found.converged and pull[:, 0] @ found.columns[:, 0] >= 0:
+            if found.converged and descent[:, 0] @ found.columns[:, 0] >= 0:
                 return found.columns[:, 0], True
         factor = self.refactor(linear)
-        found = gmres(linear.apply, factor.solve, pull, _STEP_ACCURACY, _MOST_ITERATIONS)
+        found = gmres(linear.apply, factor.solve, descent, _STEP_ACCURACY, _MOST_ITERATIONS)
         self.iterations += found.iterations
         self._fresh_iterations = min(found.iterations, _FACTOR_COST)
-        if pull[:, 0] @ found.columns[:, 0] >= 0:
+        if descent[:, 0] @ found.columns[:, 0] >= 0:
             return found.columns[:, 0], found.converged
         # The true response is not definite here; the factor always points downhill.
-        return factor.solve(pull)[:, 0], True
+        self._indefinite = True
+        return factor.solve(descent)[:, 0], True
 
 
 def feasible(problem: Problem, unknowns: Floats) -> Floats:
@@ -167,5 +179,3 @@ def feasible(problem: Problem, unknowns: Floats) -> Floats:
     flat = sheets.spread(sheets.mean @ unknowns) * sheets.unit
     kept = sheets.spread(np.full(sheets.count, 0.8 * mean / (mean - lowest)))
     return flat + kept * (unknowns - flat)
-
-

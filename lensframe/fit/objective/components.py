@@ -1,5 +1,6 @@
 """The mass components of a lens, as a function of the unknowns."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 
 from lensframe.arrays import Booleans, Floats, Integers
 from lensframe.contracts.component import MassComponent
-from lensframe.contracts.parameter import unpacked
+from lensframe.contracts.parameter import shape_of, unpacked
 from lensframe.errors import InputError
 from lensframe.fit.objective.parameters import Parameters
 
@@ -52,6 +53,17 @@ class Components:
     def columns(self) -> Integers:
         """Where the varied parameters lie among the unknowns."""
         return self.first + np.flatnonzero(self.varied)
+
+    @cached_property
+    def single(self) -> Booleans:
+        """For each parameter, whether it stands alone, and is not an entry of an array."""
+        shapes = [shape_of(each) for item in self.items for each in item.parameters.values()]
+        return np.array([not shape for shape in shapes for _ in range(math.prod(shape))], bool)
+
+    @cached_property
+    def single_precision(self) -> Floats:
+        """The precision of the priors of those; 0 for the others."""
+        return self.parameters.precision * self.single
 
     def values(self, unknowns: Floats) -> list[dict[str, Any]]:
         """Each component's parameters by name."""

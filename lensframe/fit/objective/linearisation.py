@@ -32,6 +32,8 @@ class Linearisation:
         `terms` are those of another linearisation at the same unknowns, under another prior.
         """
         self.state = state
+        self.damping = 0.0
+        """How many more times the components' priors count in the curvature."""
         self._responds = exact or state.regularizer is not state.problem.regularizer
         problem, sheets, unknowns = state.problem, state.problem.sheets, state.unknowns
         if terms is None:
@@ -97,7 +99,7 @@ class Linearisation:
         for index, term in enumerate(self.terms):
             change += term.curvature_product(steps, None if weights is None else weights[index])
         own = slice(problem.psi_count, None)
-        change[own] += problem.parameters.precision[:, None] * steps[own]
+        change[own] += self._own_precision[:, None] * steps[own]
         return change
 
     @cached_property
@@ -126,7 +128,7 @@ class Linearisation:
     def parameter_precision(self) -> Floats:
         """For every unknown, the precision of its own prior: 0 for ψ."""
         problem = self.state.problem
-        return np.r_[np.zeros(problem.psi_count), problem.parameters.precision + LEAST_PRECISION]
+        return np.r_[np.zeros(problem.psi_count), self._own_precision + LEAST_PRECISION]
 
     def own_curvature(self, index: int) -> Floats:
         """The dense curvature among one term's own parameters, their priors included."""
@@ -155,6 +157,13 @@ class Linearisation:
         on_kappa = problem.strength * (self.regularizer_curvature @ (problem.sheets.kappa @ steps))
         product = problem.sheets.from_kappa @ on_kappa + problem.shear_prior @ steps
         return np.asarray(product * self.stretch[:, None] ** 2)
+
+    @property
+    def _own_precision(self) -> Floats:
+        problem = self.state.problem
+        precision, parts = problem.parameters.precision.copy(), problem.components
+        precision[parts.first - problem.psi_count :] += self.damping * parts.single_precision
+        return precision
 
     @cached_property
     def _curvature(self) -> Any:
