@@ -12,7 +12,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from lensframe.cli import fitting, inspection, mocks, plugins
+from lensframe.cli import fitting, inspection, mocks, plugins, predicting
 from lensframe.cli.help import Command, Group
 from lensframe.errors import InputError
 from lensframe.files import expanded
@@ -32,6 +32,12 @@ _COMMANDS: dict[str, dict[Callable[..., None], list[str]]] = {
     },
     "Use a result": {
         fitting.report: ["map --overlay hst.fits --name 'Abell 2744' --overwrite"],
+        predicting.predict: [
+            "core --image 64.0407,-24.0616 --z 1.9",
+            "core --sources galaxies.fits --out magnifications.csv",
+            "core --candidates candidates.cat",
+        ],
+        predicting.export: ["core --name macs0416 --size 200 --pixel 0.1 --out maps"],
         fitting.rescale: ["map/result.fits galaxies.fits --terms size --out rescaled"],
     },
     "Test and extend": {

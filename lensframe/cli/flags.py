@@ -65,6 +65,14 @@ TASKS = {
     "Estimate errors": "errors samples seed b_mode",
 }
 """The groups of `--help`, in order. A flag not named here joins the one before it in its panel."""
+BUILT_IN = {
+    "terms": "shear size counts flexion images delays aperture cell-shear",
+    "regularizer": "entropy gaussian log-curvature inverse-curvature starlet total-variation "
+    "gradient tikhonov power-spectrum fixed-level none",
+    "geometry": "mask rectangle graded",
+    "halo_profile": "nfw isothermal dpie",
+}
+"""The choices that `--help` lists. Asking the registry would load the numerics."""
 
 
 def with_config_flags(
@@ -75,7 +83,10 @@ def with_config_flags(
     added = []
     for name, task in _tasks(flags).items():
         flag, spelling = flags[name], "--" + name.replace("_", "-")
-        option = typer.Option(spelling, metavar=flag.metavar, help=flag.help, rich_help_panel=task)
+        text = flag.help
+        if name in BUILT_IN:
+            text += f" Built in: {', '.join(BUILT_IN[name].split())}."
+        option = typer.Option(spelling, metavar=flag.metavar, help=text, rich_help_panel=task)
         added.append(_parameter(name, Annotated[flag.kind | None, option]))
     added.append(_parameter("assignments", Assignments))
 

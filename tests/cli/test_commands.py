@@ -14,6 +14,8 @@ from astropy.io import fits
 
 from lensframe import Result
 from lensframe.cli import app, main
+from lensframe.cli.flags import BUILT_IN
+from lensframe.registry import Registry
 
 QUICK = "--weight 25 --errors none --pixel 15arcsec"
 
@@ -158,3 +160,11 @@ def test_a_tilde_is_the_home_folder(run, monkeypatch):
     monkeypatch.setenv("HOME", str(Path("mock").absolute()))
     run(f"reconstruct ~/catalog.csv --out=~/map {QUICK} --no-report")
     assert Path("mock/map/result.fits").exists()
+
+
+def test_help_lists_every_built_in_choice():
+    classes = Registry().classes
+    for flag, kind in (("terms", "term"), ("regularizer", "regularizer"), ("geometry", "geometry")):
+        built_in = {n for n, p in classes[kind].items() if "lensframe_plugins" in p.__module__}
+        assert set(BUILT_IN[flag].split()) == built_in
+    assert set(BUILT_IN["halo_profile"].split()) < set(classes["component"])

@@ -133,9 +133,9 @@ def _images(record: Record, images: PaperTable | None) -> Html:
     if "images_missed" in summary:
         text = (
             f"The model misses {summary['images_missed'] or 'none'} of the observed images, and "
-            f"predicts {summary['images_extra'] or 'no'} others. An extra image can be too faint to see, or "
-            "hidden by a galaxy. "
-            "Images that a fit has seen flatter it: --leave-one-out measures how well it predicts."
+            f"predicts {summary['images_extra'] or 'no'} others. An extra image can be too faint "
+            "to see, or hidden by a galaxy. Images that a fit has seen flatter it: "
+            "--leave-one-out measures how well it predicts."
         )
     extra = record.tables.get("extra_images", {})
     rest = table([key.replace("_", " ") for key in extra], zip(*extra.values(), strict=True))
