@@ -71,14 +71,18 @@ class _Figures(NamedTuple):
     m200: _Ratio | None = None
 
 
-def study(ensemble: Ensemble, cases: Mapping[str, Case] = CASES) -> Findings:
+def study(
+    ensemble: Ensemble,
+    cases: Mapping[str, Case] = CASES,
+    fits: Mapping[str, Mapping[str, Any]] = FITS,
+) -> Findings:
     """A row for each case and method."""
     rows, each_mock = [], {}
     for name, case in cases.items():
         errors = np.array(ensemble.run(f"{name}, {DIRECT}", partial(_direct_errors, case)))
         best = errors[:, errors.mean(axis=0).argmin()] if errors.size else ()
         found = {DIRECT: [_Figures(float(error)) for error in best]}
-        for method, options in FITS.items():
+        for method, options in fits.items():
             found[method] = ensemble.run(f"{name}, {method}", partial(_member, case, options))
         rows += [(name, method, *_pooled(figures)) for method, figures in found.items()]
         each_mock[name] = {method: [f._asdict() for f in each] for method, each in found.items()}
