@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from lensframe.errors import InputError
@@ -24,16 +25,27 @@ class Executor:
     def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
         if workers is not None and workers < 1:
             raise InputError(f"workers = {workers} is out of range. Give 1 or more.")
-        self.workers = workers or _usable_cores()
+        # Within a member, the enclosing ensemble already fills the machine.
+        self._asked = workers or (1 if in_task() else None)
         self.scheduler = scheduler
-        self._pool: DaskWorkers | LocalWorkers | None = None
-        if scheduler is not None:
-            self._pool = DaskWorkers(scheduler)
-        elif self.workers > 1:
-            self._pool = LocalWorkers(self.workers)
+
+    @cached_property
+    def workers(self) -> int:
+        """The number of local processes. Counted late, since most runs have no ensemble."""
+        if self._asked is not None:
+            return self._asked
+        from loky import cpu_count
+
+        return int(cpu_count())
+
+    @cached_property
+    def _pool(self) -> DaskWorkers | LocalWorkers | None:
+        if self.scheduler is not None:
+            return DaskWorkers(self.scheduler)
+        return LocalWorkers(self.workers) if self.workers > 1 else None
 
     def __enter__(self) -> Self:
-        if isinstance(self._pool, DaskWorkers):
+        if self.scheduler is not None and isinstance(self._pool, DaskWorkers):
             self._pool.connect()  # a wrong address or version shows before any long work
         return self
 
@@ -50,8 +62,8 @@ class Executor:
 
     def close(self) -> None:
         """End the local processes, or leave the cluster."""
-        if self._pool is not None:
-            self._pool.close()
+        if (pool := vars(self).get("_pool")) is not None:
+            pool.close()
 
     def map(
         self,
@@ -85,11 +97,3 @@ class Executor:
                 self.close()  # Ctrl-C, or a fault in on_done: leave nothing running
                 raise
         return [outcomes[index] for index in range(len(members))]
-
-
-def _usable_cores() -> int:
-    if in_task():
-        return 1  # the enclosing ensemble already fills the machine
-    from loky import cpu_count
-
-    return int(cpu_count())
