@@ -86,7 +86,9 @@ def predict(
         float | None,
         typer.Option(metavar="ARCSEC", help="An image's positional error. Default: the fit's."),
     ] = None,
-    columns: Annotated[str | None, _reading("--columns", "ROLE=NAME,…", "Roles: ra, dec, z, …")] = None,
+    columns: Annotated[
+        str | None, _reading("--columns", "ROLE=NAME,…", "Roles: ra, dec, z, …")
+    ] = None,
     hdu: Annotated[str | None, _reading("--hdu", "N|NAME", "Which table of the file.")] = None,
     ra_unit: Annotated[str | None, _reading("--ra-unit", "deg|hour|rad", "Default: deg.")] = None,
     xy_unit: Annotated[str | None, _reading("--xy-unit", "ANGLE", "One unit of x and y.")] = None,

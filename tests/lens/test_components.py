@@ -120,7 +120,13 @@ def test_a_galaxy_splits_an_image_as_in_lenstronomy():
     ]
     source = (27 + 5j) * (1 - 20 / abs(27 + 5j)) + 0.06 + 0.03j
     x, y = LensEquationSolver(model).image_position_from_source(
-        source.real, source.imag, kwargs, min_distance=0.05, search_window=8, x_center=27, y_center=5
+        source.real,
+        source.imag,
+        kwargs,
+        min_distance=0.05,
+        search_window=8,
+        x_center=27,
+        y_center=5,
     )
     places, mu = predict_images(maps, source)
     order = np.argsort(x)
@@ -169,7 +175,9 @@ def test_first_order_samples_agree_with_exact_ones_when_small():
     offsets = scales * np.random.default_rng(6).standard_normal((5, 30, 7))
     x, y = np.random.default_rng(7).uniform(-60, 60, (2, 1500))
     moved = (Clumps("dpie", mass.clumps.parameters + own) for own in offsets)
-    exact = [each.evaluate(FIELDS[:3], x, y) - mass.clumps.evaluate(FIELDS[:3], x, y) for each in moved]
+    exact = [
+        each.evaluate(FIELDS[:3], x, y) - mass.clumps.evaluate(FIELDS[:3], x, y) for each in moved
+    ]
     for linear in (True, False):
         found = replace(mass, offsets=offsets, linear=linear).changes(FIELDS[:3], x, y)
         np.testing.assert_allclose(found, np.swapaxes(exact, 0, 1), atol=5e-6)

@@ -52,9 +52,13 @@ def test_delays_agree_with_lenstronomy_on_a_plain_grid():
     result = result_of(on_grid(Elliptical().fields, even(60, 81), even(60, 81)))
     places, _ = result.predict_images(2, 0.3, Z)
     lens = LensModel(["NIE"], z_lens=0.3, z_source=Z, cosmo=FlatLambdaCDM(70, 0.3))
-    days = lens.arrival_time(places.real, places.imag, Elliptical(EFFICIENCY).kwargs, x_source=2, y_source=0.3)
+    days = lens.arrival_time(
+        places.real, places.imag, Elliptical(EFFICIENCY).kwargs, x_source=2, y_source=0.3
+    )
     assert np.ptp(days) > 3000
-    np.testing.assert_allclose(result.time_delays(places.real, places.imag, Z), days - days[0], atol=1)
+    np.testing.assert_allclose(
+        result.time_delays(places.real, places.imag, Z), days - days[0], atol=1
+    )
 
 
 def test_the_errors_of_delays_behind_an_isothermal_sphere():
@@ -68,7 +72,9 @@ def test_the_errors_of_delays_behind_an_isothermal_sphere():
 
     h0 = np.random.default_rng(0).normal(56, 5.6, len(result.samples))
     fitted = replace(
-        result, summary={"parameters": {"h0": {"value": 56.0}}}, tables={"parameter_samples": {"h0": h0}}
+        result,
+        summary={"parameters": {"h0": {"value": 56.0}}},
+        tables={"parameter_samples": {"h0": h0}},
     )
     longer, errors = fitted.time_delays(x, 0, Z, sigma=0.1, errors=True)
     np.testing.assert_allclose(longer, 1.25 * delays)
@@ -98,7 +104,9 @@ def test_error_ellipses_hold_what_they_claim(model, system):
             theta += ((miss.conj() * b).imag + 1j * (a.conj() * miss).imag) / (a.conj() * b).imag
         offset = theta + rng.normal(0, sigma, (200, 2)) @ [1, 1j] - predicted[row]
         offset *= np.exp(-1j * np.radians(table["angle"][row]))
-        squares = (offset.real / table["major"][row]) ** 2 + (offset.imag / table["minor"][row]) ** 2
+        squares = (offset.real / table["major"][row]) ** 2 + (
+            offset.imag / table["minor"][row]
+        ) ** 2
         assert np.mean(squares < 2.3) == pytest.approx(0.68, abs=0.09)
 
 
@@ -133,7 +141,10 @@ def test_the_command_lists_counter_images(saved, system, tmp_path, capsys):
     assert (run(*asked), run(*asked)) == (0, 2)
     table = Table.read(out)
     assert table["major"].unit == "arcsec"
-    assert abs(np.subtract.outer(system, np.array(table["x"] + 1j * table["y"]))).min(axis=1).max() < 1e-3
+    assert (
+        abs(np.subtract.outer(system, np.array(table["x"] + 1j * table["y"]))).min(axis=1).max()
+        < 1e-3
+    )
     assert "--overwrite" in capsys.readouterr().err
     assert run("predict", saved, "--image", on_sky(system[0])) == run("predict", saved) == 2
 
@@ -142,11 +153,18 @@ def test_the_command_gives_magnifications_in_the_tables_order(saved, tmp_path, c
     places, z = np.array([40 + 5j, -8 + 33j, 300, 10 - 50j, 20 + 30j]), [3, 0, 2, 0.1, 1]
     lines = [f"gal{i},{on_sky(place)},{z[i]}" for i, place in enumerate(places)]
     (tmp_path / "sources.csv").write_text("\n".join(["id,ra,dec,z", *lines]))
-    assert run("predict", saved, "--sources", tmp_path / "sources.csv", "-o", tmp_path / "mu.fits") == 0
+    assert (
+        run("predict", saved, "--sources", tmp_path / "sources.csv", "-o", tmp_path / "mu.fits")
+        == 0
+    )
     table = fits.getdata(tmp_path / "mu.fits")
-    mu, error = Result.load(saved).magnification_at(places.real, places.imag, [3, 1, 2, 0.1, 1], errors=True)
+    mu, error = Result.load(saved).magnification_at(
+        places.real, places.imag, [3, 1, 2, 0.1, 1], errors=True
+    )
     mu[1] = error[1] = np.nan
-    np.testing.assert_allclose([table["magnification"], table["magnification_error"]], [mu, error], 1e-5)
+    np.testing.assert_allclose(
+        [table["magnification"], table["magnification_error"]], [mu, error], 1e-5
+    )
     assert (table["name"][4], mu[3]) == ("gal4", 1)
     warnings = capsys.readouterr().err
     assert "1 of 5 sources have no redshift" in warnings
@@ -154,9 +172,13 @@ def test_the_command_gives_magnifications_in_the_tables_order(saved, tmp_path, c
 
 
 def test_the_command_finds_redshifts_and_doubts_strangers(saved, system, tmp_path, capsys):
-    lines = [f"1,{on_sky(place)}" for place in system] + [f"2,{on_sky(p)}" for p in (30 + 20j, 20 - 40j)]
+    lines = [f"1,{on_sky(place)}" for place in system] + [
+        f"2,{on_sky(p)}" for p in (30 + 20j, 20 - 40j)
+    ]
     (tmp_path / "new.csv").write_text("\n".join(["system,ra,dec", *lines]))
-    assert run("predict", saved, "--candidates", tmp_path / "new.csv", "-o", tmp_path / "z.csv") == 0
+    assert (
+        run("predict", saved, "--candidates", tmp_path / "new.csv", "-o", tmp_path / "z.csv") == 0
+    )
     assert Table.read(tmp_path / "z.csv")["z"][0] == pytest.approx(Z, rel=0.01)
     assert "one source: system 2." in capsys.readouterr().err
 
@@ -169,7 +191,11 @@ def test_exported_maps_are_for_a_distance_ratio_of_one_and_work_in_lenstronomy(t
     paths = result.export(tmp_path, name="a1", center=(4, -3), size="100arcsec", pixel=0.5)
     maps = {path.stem.removeprefix("a1_"): fits.getdata(path).astype(float) for path in paths}
     header = fits.getheader(tmp_path / "a1_kappa.fits")
-    assert (header["CDELT1"] < 0, maps["kappa"].shape, "ZSOURCE" in header) == (True, (201, 201), False)
+    assert (header["CDELT1"] < 0, maps["kappa"].shape, "ZSOURCE" in header) == (
+        True,
+        (201, 201),
+        False,
+    )
     assert SKY.to_plane(WCS(header).pixel_to_world(100, 100)) == pytest.approx((4, -3))
     cosmos = FlatLambdaCDM(70, 0.3)
     ratio = float(1 - cosmos.comoving_distance(0.3) / cosmos.comoving_distance(4))
@@ -190,7 +216,9 @@ def test_exported_maps_are_for_a_distance_ratio_of_one_and_work_in_lenstronomy(t
     kwargs = {key: ratio * image for key, image in kwargs.items()}
     kwargs |= {"grid_interp_x": axis + 4, "grid_interp_y": axis - 3}
     lens = LensModel(["INTERPOL"])
-    x, y = LensEquationSolver(lens).image_position_from_source(3, -2, [kwargs], min_distance=1, search_window=80)
+    x, y = LensEquationSolver(lens).image_position_from_source(
+        3, -2, [kwargs], min_distance=1, search_window=80
+    )
     places, mu = result.predict_images(3, -2, 4)
     np.testing.assert_allclose(np.sort(x + 1j * y), places, atol=0.02)
     order = np.argsort(x)

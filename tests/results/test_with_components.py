@@ -76,7 +76,9 @@ def test_values_and_errors_at_points(sphere):
 def test_a_tilt_of_the_samples_changes_no_error():
     result = sampled_result(main_halo())
     tilt = np.random.default_rng(0).normal(0, 5, (3, len(result.samples), 1, 1))
-    tilted = replace(result, psi_samples=result.psi_samples + tilt[0] * AXIS + tilt[1] * AXIS[:, None] + tilt[2])
+    tilted = replace(
+        result, psi_samples=result.psi_samples + tilt[0] * AXIS + tilt[1] * AXIS[:, None] + tilt[2]
+    )
     one, other = (r.counter_images(25, 8, 3.0) for r in (result, tilted))
     for name in ("major", "minor", "delay_error", "magnification_error"):
         np.testing.assert_allclose(one[name], other[name], rtol=1e-6, atol=1e-6)
@@ -124,9 +126,15 @@ def test_the_file_holds_the_lens_and_resolves_galaxies(tmp_path):
     with fits.open(tmp_path / "result.fits") as hdus:
         hdus.verify("exception")
         step = 3600 * hdus[0].header["CDELT2"]
-        radius = np.hypot(*SKY.to_plane(*WCS(hdus[0].header).pixel_to_world_values(*np.indices(hdus[0].shape)[::-1])))
+        radius = np.hypot(
+            *SKY.to_plane(
+                *WCS(hdus[0].header).pixel_to_world_values(*np.indices(hdus[0].shape)[::-1])
+            )
+        )
         total = hdus[0].data[radius < 50].sum() * step**2
-        assert total == pytest.approx(result.aperture_mass((0, 0), 50).mean_kappa * np.pi * 2500, 1e-3)
+        assert total == pytest.approx(
+            result.aperture_mass((0, 0), 50).mean_kappa * np.pi * 2500, 1e-3
+        )
         core = hdus["CORE_MU"]
         assert 3600 * core.header["CDELT2"] < 0.2
         row, column = np.random.default_rng(1).integers(min(core.shape), size=(2, 50))
@@ -154,7 +162,9 @@ def test_a_terms_image_gets_a_wcs(tmp_path, frame):
     again = loaded.images["arc α"]
     assert (again.unit, again.meaning) == (image.unit, image.meaning)
     np.testing.assert_array_equal([again.data, again.x, again.y], [row, place.real, place.imag])
-    world = WCS(fits.getheader(tmp_path / "result.fits", "IMAGE_ARC__")).wcs_pix2world(column, row, 0)
+    world = WCS(fits.getheader(tmp_path / "result.fits", "IMAGE_ARC__")).wcs_pix2world(
+        column, row, 0
+    )
     x, y = frame.to_plane(*world) if frame.center else world
     np.testing.assert_allclose(x + 1j * y, place, atol=1e-6)
     with pytest.raises(InputError, match="not evenly spaced"):
@@ -189,11 +199,15 @@ def test_quantities_and_sky_positions_are_converted():
     for ask in (maps.deflection, maps.jacobian, SKY.to_sky, lambda *at: maps.at("psi", *at)):
         np.testing.assert_allclose(ask(*forms[0]), ask(30, -6))
     np.testing.assert_allclose(SKY.to_plane(sky), (30, -6))
-    np.testing.assert_allclose(SKY.to_plane(sky.icrs.ra.to("hourangle"), sky.icrs.dec.rad * u.rad), (30, -6))
+    np.testing.assert_allclose(
+        SKY.to_plane(sky.icrs.ra.to("hourangle"), sky.icrs.dec.rad * u.rad), (30, -6)
+    )
     assert Frame(sky).center == pytest.approx(SKY.to_sky(30, -6))
     mass = result.aperture_mass((30, -6), 12).mass
     assert result.aperture_mass([0.5, -0.1] * u.arcmin, 0.2 * u.arcmin).mass == pytest.approx(mass)
-    assert result.aperture_mass(sky, 12e3 * DISTANCES.kpc_per_arcsec * u.pc).mass == pytest.approx(mass)
+    assert result.aperture_mass(sky, 12e3 * DISTANCES.kpc_per_arcsec * u.pc).mass == pytest.approx(
+        mass
+    )
 
 
 def test_what_cannot_be_converted_is_refused():

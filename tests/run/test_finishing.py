@@ -37,14 +37,18 @@ class Probe(LikelihoodTerm):
 class Blob(MassComponent):
     """Known by its potential alone."""
 
-    parameters = {name: Parameter(v) for name, v in {"b": 9.0, "x": 7.0, "y": -4.0, "core": 2.0}.items()}  # noqa: RUF012
+    parameters = {
+        name: Parameter(v) for name, v in {"b": 9.0, "x": 7.0, "y": -4.0, "core": 2.0}.items()
+    }
 
     def potential(self, x, y, p):
         return p["b"] * np.sqrt(p["core"] ** 2 + 0.7 * (x - p["x"]) ** 2 + (y - p["y"]) ** 2)
 
 
 class Ellipse(MassComponent):
-    parameters = {name: Parameter(v) for name, v in {"x": -20.0, "y": 9.0, "ln_b": 1.0, "turn": 1.57}.items()}  # noqa: RUF012
+    parameters = {
+        name: Parameter(v) for name, v in {"x": -20.0, "y": 9.0, "ln_b": 1.0, "turn": 1.57}.items()
+    }
 
     def clumps(self, p):
         shape = 0.4 * np.exp(2j * p["turn"])
@@ -54,13 +58,19 @@ class Ellipse(MassComponent):
         return self.clumps(p).evaluate(["psi"], x, y)[0]
 
     def derived(self, p):
-        return {"m200": np.exp(p["ln_b"]), "angle": (np.degrees(p["turn"]) + 90) % 180 - 90, "note": "text"}
+        return {
+            "m200": np.exp(p["ln_b"]),
+            "angle": (np.degrees(p["turn"]) + 90) % 180 - 90,
+            "note": "text",
+        }
 
 
 def posed(*components, terms=(Probe(),), draws=12, scatter=0.3):  # noqa: B008
     geometry = Graded(pixel=12, core_pixel=5)
     corners = np.array([-80.0, 80.0])
-    geometry.setup(DataField(np.r_[X, corners], np.r_[Y, corners], np.arange(62) < 8, separation=12))
+    geometry.setup(
+        DataField(np.r_[X, corners], np.r_[Y, corners], np.arange(62) < 8, separation=12)
+    )
     problem = Problem.of(geometry, terms, NoRegularizer(), components=components)
     rng, best = np.random.default_rng(1), problem.flat(0.1)
     drawn = best + scatter * rng.standard_normal((draws, len(best)))
@@ -82,7 +92,9 @@ def as_the_terms_see_it(problem, unknowns):
 
 def without_gauge(changes):
     """(quantities, samples, points), with α and ψ referred to the first point."""
-    psi, alpha1, alpha2, *rest = changes - np.array([1, 0, 0, 0, 0, 0])[:, None, None] * changes[..., :1]
+    psi, alpha1, alpha2, *rest = (
+        changes - np.array([1, 0, 0, 0, 0, 0])[:, None, None] * changes[..., :1]
+    )
     psi = psi - alpha1[:, :1] * (X - X[0]) - alpha2[:, :1] * (Y - Y[0])
     return np.array([psi, alpha1 - alpha1[:, :1], alpha2 - alpha2[:, :1], *rest])
 
@@ -95,12 +107,19 @@ def test_a_saved_result_holds_the_lens_and_samples_that_the_terms_saw(linear, tm
     np.testing.assert_allclose([result.maps.at(name, X, Y) for name in FIELDS], fitted, atol=1e-4)
     assert table_warnings(problem, best, result.maps) == []
 
-    step = 1e-2 if linear else 1.0
-    expected = [(as_the_terms_see_it(problem, best + step * (one - best)) - fitted) / step for one in drawn]
-    expected, found = without_gauge(np.swapaxes(expected, 0, 1)), without_gauge(changes_at(result, FIELDS, X, Y))
+    step = 1e-4 if linear else 1.0
+    expected = [
+        (as_the_terms_see_it(problem, best + step * (one - best)) - fitted) / step for one in drawn
+    ]
+    expected, found = (
+        without_gauge(np.swapaxes(expected, 0, 1)),
+        without_gauge(changes_at(result, FIELDS, X, Y)),
+    )
     for ours, theirs in zip(found, expected, strict=True):
         np.testing.assert_allclose(ours, theirs, atol=0.05 * theirs.std())
-    exact, by_cells = (r.aperture_mass((0, 0), 50) for r in (result, replace(result, psi_samples=None)))
+    exact, by_cells = (
+        r.aperture_mass((0, 0), 50) for r in (result, replace(result, psi_samples=None))
+    )
     assert by_cells.mass_error == pytest.approx(exact.mass_error, rel=0.01)
 
 
@@ -126,9 +145,15 @@ def test_samples_of_the_potential_follow_a_new_sheet():
 
 
 def test_every_fitted_number_has_a_name_an_error_and_samples():
-    heavy = Ellipse().replace(name="halo2", parameters=Ellipse.parameters | {"ln_b": Parameter(3.0)})
-    other = Probe().replace(name="other", parameters={"level": Parameter(2.0), "h0": Parameter(70.0)})
-    problem, best, drawn = posed(Ellipse().replace(name="halo1"), heavy, terms=(Probe(), other), draws=400, scatter=0.1)
+    heavy = Ellipse().replace(
+        name="halo2", parameters=Ellipse.parameters | {"ln_b": Parameter(3.0)}
+    )
+    other = Probe().replace(
+        name="other", parameters={"level": Parameter(2.0), "h0": Parameter(70.0)}
+    )
+    problem, best, drawn = posed(
+        Ellipse().replace(name="halo1"), heavy, terms=(Probe(), other), draws=400, scatter=0.1
+    )
     found = fitted_numbers(problem, best, drawn, SKY, False)
     named, samples = found.parameters, found.tables["parameter_samples"]
     assert {"probe.level", "other.level", "h0", "halo1.m200", "halo2.ra"} <= named.keys()
@@ -152,7 +177,8 @@ def test_a_run_keeps_both_shear_tables_and_a_terms_image(tmp_path):
     class Pictured(Shear):
         def report(self, lens, maps):
             image = ReportImage(np.eye(3), np.arange(3.0), np.arange(3.0)[:, None])
-            return Report(tables=super().report(lens, maps).tables, images={"view": image})
+            (table,) = super().report(lens, maps).tables.values()
+            return Report(tables={"shear": table}, images={"view": image})
 
     first, second = (simulate(MockOptions(seed=n, number=n)).table for n in (300, 100))
     terms = {"shear": Shear(), "space": Pictured(catalog=second)}
