@@ -163,7 +163,8 @@ def _uncut(loop: Loop) -> Iterator[Complexes]:
     if not loop.cut.any():
         yield loop.points
         return
-    points, cut = (np.roll(part[:-1], -np.argmax(loop.cut)) for part in loop)
+    first = np.argmax(loop.cut)
+    points, cut = np.roll(loop.points[:-1], -first), np.roll(loop.cut[:-1], -first)
     yield from (part[1:] for part in np.split(points, np.flatnonzero(cut)) if len(part) > 2)
 
 

@@ -54,7 +54,7 @@ class Mass(ABC):
     def kappa_changes(self, xs: Floats, ys: Floats) -> Floats:
         """Rough `changes` of κ on the points of two increasing axes, as (samples, ny, nx)."""
         x, y = np.meshgrid(xs, ys)
-        return self.changes(("kappa",), x.ravel(), y.ravel(), rough=True)[0].reshape(-1, *x.shape)
+        return self.changes(("kappa",), x.ravel(), y.ravel(), rough=True).reshape(-1, *x.shape)
 
     def parts(self) -> Iterator[Self]:
         """Masses that add up to this one, with as few centres each as can be."""

@@ -129,7 +129,7 @@ def _box_around(
     far = gap >= _GAP * max(half.real, half.imag)
     xs = middle.real + half.real * chebyshev.nodes(order)
     ys = middle.imag + half.imag * chebyshev.nodes(order)
-    parts = []
+    parts: list[Floats] = []
     if parent.series is not None:
         along_x, along_y = parent.bases(xs, ys, order)
         parts.append(along_y @ parent.series @ along_x.T)

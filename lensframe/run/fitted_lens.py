@@ -143,7 +143,7 @@ def _tabulated(fitted: _Fitted, grid: Maps) -> Tabulated:
         return component.potential(x, y, fitted.values(vector))
 
     # Twice the field, for samples that move. Off centre, so that no node meets a cusp.
-    side = max(np.ptp(grid.xs), np.ptp(grid.ys))
+    side = float(max(np.ptp(grid.xs), np.ptp(grid.ys)))
     middle = complex(grid.xs[[0, -1]].mean(), grid.ys[[0, -1]].mean()) + side * (0.013 + 0.007j)
     table = Tabulated.of(potential, middle, side)
     table = replace(table, galaxies=len(table.centres) > 3 and not is_halo(component))
@@ -152,7 +152,8 @@ def _tabulated(fitted: _Fitted, grid: Maps) -> Tabulated:
     if fitted.linear:
 
         def slopes(x: Floats, y: Floats) -> Floats:
-            return component.derivatives(("psi",), x, y, fitted.values(best), varied)[0].T
+            found = component.derivatives(("psi",), x, y, fitted.values(best), varied)
+            return np.asarray(found[0].T)
 
         return table.with_samples(slopes, (fitted.drawn - best)[:, varied])
     drawn, shifts = fitted.clipped(fitted.drawn), None

@@ -26,9 +26,13 @@ from lensframe_plugins import Graded, NoRegularizer, Shear
 X, Y = np.random.default_rng(0).uniform(-50, 50, (2, 60))
 
 
+def declared(**starts):
+    return {k: v if isinstance(v, Parameter) else Parameter(v) for k, v in starts.items()}
+
+
 class Probe(LikelihoodTerm):
     fixes_sheet, quantities, x, y = False, FIELDS, X, Y
-    parameters = {"level": Parameter(1.0, low=0.9), "gains": Parameter(np.zeros(12))}  # noqa: RUF012
+    parameters = declared(level=Parameter(1.0, low=0.9), gains=Parameter(np.zeros(12)))
 
     def nll(self, lens):
         return lens.kappa**2
@@ -37,18 +41,14 @@ class Probe(LikelihoodTerm):
 class Blob(MassComponent):
     """Known by its potential alone."""
 
-    parameters = {
-        name: Parameter(v) for name, v in {"b": 9.0, "x": 7.0, "y": -4.0, "core": 2.0}.items()
-    }
+    parameters = declared(b=9.0, x=7.0, y=-4.0, core=2.0)
 
     def potential(self, x, y, p):
         return p["b"] * np.sqrt(p["core"] ** 2 + 0.7 * (x - p["x"]) ** 2 + (y - p["y"]) ** 2)
 
 
 class Ellipse(MassComponent):
-    parameters = {
-        name: Parameter(v) for name, v in {"x": -20.0, "y": 9.0, "ln_b": 1.0, "turn": 1.57}.items()
-    }
+    parameters = declared(x=-20.0, y=9.0, ln_b=1.0, turn=1.57)
 
     def clumps(self, p):
         shape = 0.4 * np.exp(2j * p["turn"])

@@ -89,8 +89,9 @@ class Disc(NamedTuple):
 
     def less(self, inner: "Disc") -> "Disc":
         """The ring between this disc and a smaller one."""
-        known = self.samples is not None and inner.samples is not None
-        samples = np.subtract(self.samples, inner.samples) if known else self.samples
+        samples = self.samples
+        if samples is not None and inner.samples is not None:
+            samples = samples - inner.samples
         return Disc(self.area - inner.area, self.total - inner.total, samples)
 
     def mean(self, whole: float) -> tuple[float, float | None]:

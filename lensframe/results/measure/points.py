@@ -72,7 +72,8 @@ def deflection_error(record: Record, x: Floats, y: Floats) -> Complexes:
     if images is not None and {"x", "y"} <= images.keys() and len(images["x"]):
         reference = images["x"], images["y"]
     else:
-        reference = tuple(np.array([value]) for value in main_center(record))
+        center = main_center(record)
+        reference = np.array(center[:1]), np.array(center[1:])
     level = np.nanmean(deflection_changes(record, *reference), axis=1, keepdims=True)
     changes = (deflection_changes(record, *at) - level for at in _batches(x, y))
     parts = [part.real.std(axis=0, ddof=1) + 1j * part.imag.std(axis=0, ddof=1) for part in changes]

@@ -267,7 +267,7 @@ def _usual_sigma(record: Record, x: Floats, y: Floats) -> Floats:
         return np.array(_SIGMA)
     distance = np.hypot(x[:, None] - table["x"], y[:, None] - table["y"])
     own = table["sigma"][distance.argmin(axis=1)]
-    return np.where(distance.min(axis=1) < own, own, np.median(table["sigma"]))
+    return np.asarray(np.where(distance.min(axis=1) < own, own, np.median(table["sigma"])))
 
 
 def _distances(record: Record, subject: str) -> Distances:

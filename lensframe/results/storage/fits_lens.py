@@ -117,6 +117,8 @@ def _component(read: Reader, prefix: str, entry: Mapping[str, Any]) -> Mass:
         Squares(own["SQUARES"]),
         own["SERIES"],
         Squares(own["MODE_SQUARES"]) if "MODES" in own else None,
-        *(own.get(name) for name in ("MODES", "AMPLITUDES", "SHIFTS")),
-        galaxies=entry["galaxies"],
+        own.get("MODES"),
+        own.get("AMPLITUDES"),
+        own.get("SHIFTS"),
+        entry["galaxies"],
     )
