@@ -1,6 +1,7 @@
 """A grid for strong lensing."""
 
 import math
+from types import MappingProxyType
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +11,8 @@ from lensframe.arrays import Floats
 from lensframe_plugins.geometries.mask import MaskedGrid
 
 _CORE_CELLS = 64
+_CORE_CELLS_WITH_COMPONENTS = 40
+"""Components hold the cores exactly, and leave the grid only a smooth residual."""
 
 
 class Graded(MaskedGrid):
@@ -19,13 +22,16 @@ class Graded(MaskedGrid):
         pixel: Arcsec | None = None
         """The largest cell in arcsec. Default: two galaxy separations, or 16 core cells."""
         core_pixel: Arcsec | None = None
-        """The cell size among the images, in arcsec. Default: 1/64 of their extent."""
+        """The cell size among the images, in arcsec. Default: 1/64 of their extent, or 1/40
+        with mass components."""
         growth: float = Field(1.12, gt=1, le=1.5)
-        """The ratio of neighbouring cells outside the core."""
+        """The ratio of neighbouring cells outside the core. Default with mass components: 1.25."""
 
     config: Config
+    defaults_with_components = MappingProxyType({"growth": 1.25})
 
     def choose_axes(self, field: DataField) -> tuple[Floats, Floats]:
+        """Even cells over the fine points, and beyond them a geometric series up to `pixel`."""
         if not field.fine.any():
             raise InputError(
                 "Geometry 'graded' is fine where the multiple images are, and this run has none. "
@@ -33,7 +39,8 @@ class Graded(MaskedGrid):
             )
         x, y = field.x[field.fine], field.y[field.fine]
         extent = max(np.sqrt(np.ptp(x) * np.ptp(y)), max(np.ptp(x), np.ptp(y)) / 2)
-        fine = self.config.core_pixel or extent / _CORE_CELLS
+        across = _CORE_CELLS_WITH_COMPONENTS if field.has_components else _CORE_CELLS
+        fine = self.config.core_pixel or extent / across
         default = 16 * fine if field.separation is None else 2 * field.default_pixel
         coarse = self.config.pixel or default
         fine = min(fine or coarse, coarse)
