@@ -7,6 +7,8 @@ import numpy as np
 from lensframe.arrays import Floats
 from lensframe.direct.inversions import DIRECT_METHODS, default_smoothing
 from lensframe.lens.maps import Maps
+from lensframe.results.measure.profiles import galaxy_table
+from lensframe.results.record import tables_of
 from lensframe.results.result import Result
 
 _PEAK_QUANTILE = 0.99
@@ -14,16 +16,25 @@ _PEAK_QUANTILE = 0.99
 
 def direct_maps(result: Result, smoothing: float | None = None) -> dict[str, tuple[Floats, float]]:
     """κ on the result's sheet, and the seconds taken, by method. They need shear and even cells."""
-    maps, galaxies = result.maps, result.tables.get("shear")
+    maps, galaxies = result.maps, galaxy_table(result)
     if galaxies is None or np.ptp(np.r_[np.diff(maps.xs), np.diff(maps.ys)]) > 1e-6:
         return {}
-    epsilon = galaxies["e1"] + 1j * galaxies["e2"]
-    if result.summary["terms"]["shear"]["form"] == "chi":
-        epsilon = epsilon / (1 + np.sqrt(np.maximum(1 - abs(epsilon) ** 2, 0)))
-    data = (galaxies["x"], galaxies["y"], epsilon, galaxies["catalog_weight"])
+    tables, terms = tables_of(result, "shear"), result.summary["terms"]
+    if not all({"form", "efficiency"} <= terms.get(name, {}).keys() for name in tables):
+        return {}  # the table of some other kind of term
+    shapes, efficiencies = [], []
+    for name, table in tables.items():
+        shape = table["e1"] + 1j * table["e2"]
+        if terms[name]["form"] == "chi":
+            shape = shape / (1 + np.sqrt(np.maximum(1 - abs(shape) ** 2, 0)))
+        shapes.append(shape)
+        efficiencies.append(np.full(len(shape), terms[name]["efficiency"]))
+    # The weights of two catalogues share a scale only through their residuals.
+    weight = galaxies["catalog_weight" if len(tables) == 1 else "weight"]
+    data = (galaxies["x"], galaxies["y"], np.concatenate(shapes), weight)
     smoothing = smoothing or default_smoothing(*data)
     # They know one source plane: that of the typical galaxy.
-    efficiency = result.summary["terms"]["shear"]["efficiency"]
+    efficiency = float(np.average(np.concatenate(efficiencies), weights=weight))
     mean = efficiency * result.summary["normalisation"]["mean_kappa"]
     found = {}
     for name, method in DIRECT_METHODS.items():

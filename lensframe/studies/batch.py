@@ -4,6 +4,7 @@ import shutil
 import uuid
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from lensframe.errors import InputError
 from lensframe.executor import Executor, Outcome
@@ -57,9 +58,18 @@ def _earlier_state(place: Path, member: Reconstruction) -> str:
         earlier = Result.load(place)
     except InputError as error:
         return f"failed: {error} Remove {place}, or pass --overwrite."
-    if json_text(earlier.config) != json_text(member.config):
+    if not _same_config(earlier.config, member.config):
         return f"failed: {place} holds a run with another config. Remove it, or pass --overwrite."
     return KEPT if earlier.converged else UNCONVERGED
+
+
+def _same_config(earlier: Mapping[str, Any], present: Mapping[str, Any]) -> bool:
+    if json_text(earlier) == json_text(present):
+        return True
+    try:  # an earlier release recorded fewer keys, whose defaults this fills in
+        return json_text(Reconstruction.from_config(earlier).config) == json_text(present)
+    except InputError:
+        return False
 
 
 def _save(result: Result, place: Path) -> str:

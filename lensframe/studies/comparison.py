@@ -15,9 +15,10 @@ from lensframe.reconstruction import Reconstruction
 from lensframe.results.result import Result
 from lensframe.run.pipeline import Pipeline, one_thread
 from lensframe.run.progress import Progress
-from lensframe.run.selection import Trial, best_of, try_regularizers
+from lensframe.run.selection import Trial, best_of, candidates, try_regularizers
 from lensframe.studies import comparison_files
 from lensframe.studies.baselines import direct_maps, errors_against
+from lensframe.studies.comparison_halos import HALOS, halo_trial
 
 Truth = str | Path | Callable[[Floats, Floats], Floats]
 
@@ -27,9 +28,10 @@ class Comparison:
     """What `compare` returns."""
 
     table: list[dict[str, Any]]
-    """A row for each method: the regularizers by rising held-out loss, then the direct ones."""
+    """A row for each method: the regularizers by rising held-out loss, the model with halos, and
+    the direct methods."""
     results: Mapping[str, Result]
-    """By regularizer. Only the best has errors and a B mode."""
+    """By regularizer, and 'halos' for that model. Only the best has errors and a B mode."""
     best: str
     """The name of the regularizer that `auto` would choose."""
     maps: Mapping[str, Floats]
@@ -53,18 +55,22 @@ def compare(
 
     Args:
         reconstruction: The data, terms and geometry.
-        regularizers: Names, classes or objects. Default: every one installed or given.
+        regularizers: Names, classes or objects. Default: those that `auto` tries, and then also
+            a model with halos.
         truth: A FITS image of the true κ, or a function of x and y.
         executor: Shares out the fits. Default: this process.
         progress: Is told each stage.
     """
     composition = reconstruction._composition
     executor, report = executor or Executor(workers=1), Progress(progress)
-    candidates = composition.regularizers(regularizers)
+    wanted = (
+        candidates(composition) if regularizers is None else composition.regularizers(regularizers)
+    )
     with one_thread():
         pipeline = Pipeline(composition, report)
         true_kappa = _sampled(truth, pipeline)
-        trials = try_regularizers(pipeline, candidates, executor, report)
+        trials = try_regularizers(pipeline, wanted, executor, report)
+        failures = [f"Regularizer '{key}' failed: {error}" for key, error in trials.failed.items()]
         best, results = trials.chosen, {}
         for trial in trials.done:
             config = composition.recorded(trial.regularizer)
@@ -82,6 +88,14 @@ def compare(
         rows = [
             _row(trial, trials.done[0], results[trial.regularizer.name]) for trial in trials.done
         ]
+        if regularizers is None and HALOS not in results:
+            try:
+                if found := halo_trial(composition, pipeline, executor, report):
+                    trial, results[HALOS] = found
+                    row = _row(trial, trials.done[0], results[HALOS])
+                    rows.append(row | {"method": HALOS, "kind": "components"})
+            except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
+                failures.append(f"The model with halos failed: {error}")
         maps = {method: result.maps.kappa for method, result in results.items()}
         for method, (kappa, seconds) in direct_maps(results[name]).items():
             maps[method] = kappa
@@ -90,8 +104,7 @@ def compare(
         grid, pivot = results[name].maps, pipeline.scene.pivot
         rows = [row | errors_against(true_kappa, maps[row["method"]], grid, pivot) for row in rows]
         maps = {"truth": np.where(grid.piece >= 0, true_kappa, np.nan), **maps}
-    warnings = [f"Regularizer '{key}' failed: {error}" for key, error in trials.failed.items()]
-    warnings += [
+    warnings = failures + [
         f"'{row['method']}' did not converge." for row in rows if row.get("converged") is False
     ]
     if not isinstance(composition.config.weight, str):
@@ -122,6 +135,7 @@ def _row(trial: Trial, leader: Trial, result: Result) -> dict[str, Any]:
         "held_out_excess_error": error,
         "goodness_of_fit": next(iter(result.summary["terms"].values()))["goodness_of_fit"],
         "effective_dof": trial.degrees_of_freedom,
+        "roughness": trial.roughness,
         "seconds": trial.seconds,
         "converged": result.converged,
     }

@@ -38,8 +38,9 @@ def save(
     folder: Path,
     overwrite: bool,
 ) -> None:
+    """Write the files of the result `best`, and the comparison's own beside them."""
+    from lensframe.results.findings import caveats
     from lensframe.results.plots import pages
-    from lensframe.results.plots.figures import caveats
     from lensframe.studies.panels import map_panels
 
     check_writable([folder / name for name in OUTPUT_FILES], overwrite)
@@ -52,11 +53,12 @@ def save(
         pages.tag(
             "p",
             "The loss is the negative log-likelihood of data that a fit has not seen. A difference "
-            "below twice its error means little. Direct methods have no likelihood.",
+            "below twice its error means little, so the smoothest of such maps is chosen. Direct "
+            "methods have no likelihood.",
         ),
         pages.embedded_figure(panels, "Every method, on one colour scale."),
         pages.embedded_figure(curves, "Held-out loss against the weight."),
-        pages.tag("p", f"The rest of this page describes the best fit: {best}."),
+        pages.tag("p", f"The rest of this page describes the chosen fit: {best}."),
     )
     stream = io.StringIO()
     writer = csv.DictWriter(stream, list(dict.fromkeys(key for row in table for key in row)))
@@ -76,17 +78,13 @@ def save(
 
 
 def _curves(table: Sequence[Mapping[str, Any]], results: Mapping[str, Result]) -> "Figure":
-    from matplotlib.figure import Figure
+    from lensframe.studies.panels import weight_curves
 
-    figure = Figure((7.5, 4.5), 130, layout="constrained")
-    ax = figure.subplots()
-    for name, result in results.items():
-        if (curve := result.tables.get("weight_curve")) is not None:
-            excess = curve["score"] - table[0]["held_out_nll"]
-            ax.plot(curve["weight"] / result.summary["weight"], excess, "o-", ms=4, label=name)
-    ax.set(xscale="log", xlabel="weight / chosen weight", ylabel="held-out loss above the best")
-    ax.set_yscale("symlog", linthresh=10)
-    ax.set_ylim(bottom=min(ax.dataLim.ymin, 0) - 1)
-    if ax.lines:
-        figure.legend(loc="outside right upper", frameon=False)
-    return figure
+    least = table[0]["held_out_nll"]
+    return weight_curves(
+        {
+            name: (curve["weight"] / result.summary["weight"], curve["score"] - least)
+            for name, result in results.items()
+            if (curve := result.tables.get("weight_curve")) is not None
+        }
+    )

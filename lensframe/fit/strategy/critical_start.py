@@ -15,10 +15,10 @@ from lensframe.fit.newton.solver import LOOSE, Fit, Solver
 from lensframe.fit.objective.problem import Problem, State
 from lensframe.fit.strategy.pilot import Pilot
 
-# Levels of κ + |γ|, which is 1 on the tangential critical curve, with the emptiest part at κ = 0.
-# Both are set by hand, below 1 because a map that has stalled is too flat.
 _NEARLY_CRITICAL = 0.9
+"""In κ + |γ|. Set by hand, below 1 because a map that has stalled is too flat."""
 _SET_ASIDE = (0.65, 0.85, np.inf)
+"""Levels of κ + |γ| above which data are left out, in turn. Set by hand."""
 _GUIDE_WEIGHT = 0.04
 """The guide's weight over the pilot's: a compact core must be able to rise. Set by hand."""
 _LOWEST_KAPPA = 0.1
@@ -54,7 +54,10 @@ class _Guide(Regularizer):
 
 
 def _kappa_plus_shear(problem: Problem, unknowns: Floats) -> Floats:
-    """κ + |γ| at the nodes, for a typical source."""
+    """κ + |γ| at the nodes, for a typical source and with the emptiest part at κ = 0.
+
+    It is 1 on the tangential critical curve.
+    """
     sheets = problem.sheets
     psi = sheets.with_mean(unknowns, sheets.natural_mean(unknowns))[: problem.psi_count]
     kappa, one, two = (

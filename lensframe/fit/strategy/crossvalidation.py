@@ -88,6 +88,15 @@ def held_out_losses(fit: Fit, solver: Solver) -> Floats:
     return np.concatenate(losses)
 
 
+def excess_loss(losses: Floats, others: Floats) -> tuple[float, float]:
+    """By how much some held-out losses exceed others in all, and the standard error of that.
+
+    The points are compared in pairs, so that the noise which both share cancels.
+    """
+    excess = losses - others
+    return float(excess.sum()), float(excess.std() * np.sqrt(len(excess)))
+
+
 def predicts_better(one: Fit, other: Fit, solver: Solver) -> bool:
     """Whether `one` has the lower held-out loss. A false minimum can cost the same as the true."""
     losses = []

@@ -8,13 +8,17 @@ from lensframe.arrays import Floats
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.fit.newton.solver import Fit, Solver, feasible
 from lensframe.fit.objective.problem import Problem
-from lensframe.fit.strategy.near_exact import misfit
+from lensframe.fit.strategy.near_exact import misfit, near_exact_links
 from lensframe.fit.strategy.smoothness import smoothly
 
 # All of these are set by hand. Levels of κ are in units of the critical κ of a typical source.
 _START_MEAN = 0.15
 _ROUGH = 1e3
 """The tolerance in χ²: a step or two suffice for a start."""
+_CAREFUL = 1.0
+"""The tolerance of the fit that checks them."""
+_OTHER_DEPTH = 1.25
+"""As a ratio of depths. On MACS J1149 it is above 1.5; with all redshifts known, about 1."""
 _SETTLED = 1.05
 """The depth has settled once a tightening raises it by less than this factor."""
 _LEAST_DEPTH = 0.01
@@ -32,8 +36,12 @@ class Pilot:
     """
 
     def __init__(self, problem: Problem, solver: Solver, mean: float | None = None) -> None:
-        unknowns = _smooth_map(problem, solver, _ROUGH)
-        self._measure(problem, unknowns)
+        self._plain = smoothly(problem, _START_MEAN * problem.sheets.pivot)
+        start = self._plain.flat(self._plain.working_mean)
+        fit = _until_depth_settles(self._plain, start, solver, _ROUGH)
+        unknowns = (_checked(fit, solver) if near_exact_links(problem) else fit).unknowns
+        self.depth = _depth(problem, unknowns)
+        """How far the emptiest part lies below the mean, when it is itself at κ = 0."""
         natural = problem.sheets.natural_mean(unknowns)
         self.unknowns = problem.sheets.with_mean(unknowns, natural if mean is None else mean)
 
@@ -41,16 +49,9 @@ class Pilot:
     def of_fit(cls, fit: Fit) -> Self:
         """With a finished fit in the pilot map's place, on the sheet that it has."""
         pilot = cls.__new__(cls)
-        pilot._measure(fit.problem, fit.unknowns)
-        pilot.unknowns = fit.unknowns
+        pilot._plain = smoothly(fit.problem, _START_MEAN * fit.problem.sheets.pivot)
+        pilot.depth, pilot.unknowns = _depth(fit.problem, fit.unknowns), fit.unknowns
         return pilot
-
-    def _measure(self, problem: Problem, unknowns: Floats) -> None:
-        sheets = problem.sheets
-        self._plain = smoothly(problem, _START_MEAN * sheets.pivot)
-        depth = max(float(sheets.natural_mean(unknowns).max()), 0.0)
-        self.depth = depth + _LEAST_DEPTH * sheets.pivot
-        """How far the emptiest part lies below the mean, when it is itself at κ = 0."""
 
     def pose(
         self, problem: Problem, regularizer: Regularizer, weight: float | None = None
@@ -75,16 +76,34 @@ class Pilot:
         )
 
 
-def _smooth_map(problem: Problem, solver: Solver, tolerance: float) -> Floats:
-    """Softened near-exact terms show the lens's full depth only as they tighten."""
+def _depth(problem: Problem, unknowns: Floats) -> float:
     sheets = problem.sheets
-    start = _START_MEAN * sheets.pivot
-    unknowns, depth = problem.flat(start), 0.0
-    stage: Problem | None = smoothly(problem, start)
-    while stage is not None:
-        slack = tolerance / solver.tolerance
-        unknowns = solver.minimise(stage, stage.with_best_parameters(unknowns), slack).unknowns
-        before, depth = depth, sheets.natural_mean(unknowns).max()
-        settled = misfit(stage, unknowns) == 0 or depth < _SETTLED * before
-        stage = None if settled else stage.tightened(unknowns)
-    return unknowns
+    return max(float(sheets.natural_mean(unknowns).max()), 0.0) + _LEAST_DEPTH * sheets.pivot
+
+
+def _until_depth_settles(problem: Problem, start: Floats, solver: Solver, tolerance: float) -> Fit:
+    """Softened near-exact terms show the lens's full depth only as they tighten."""
+    depth = 0.0
+    while True:
+        fit = solver.minimise(
+            problem, problem.with_best_parameters(start), tolerance / solver.tolerance
+        )
+        start = fit.unknowns
+        before, depth = depth, problem.sheets.natural_mean(start).max()
+        settled = misfit(problem, start) == 0 or depth < _SETTLED * before
+        if settled or (tighter := problem.tightened(start)) is None:
+            return fit
+        problem = tighter
+
+
+def _checked(rough: Fit, solver: Solver) -> Fit:
+    """The rough fit, unless a careful one finds quite another depth.
+
+    Unknown redshifts can cut a rough fit's one step short, so that the depth only seems settled.
+    """
+    problem = rough.problem
+    careful = solver.minimise(problem, rough.unknowns, _CAREFUL / solver.tolerance).unknowns
+    ratio = _depth(problem, careful) / _depth(problem, rough.unknowns)
+    if 1 / _OTHER_DEPTH < ratio < _OTHER_DEPTH:
+        return rough
+    return _until_depth_settles(problem, careful, solver, _CAREFUL)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -13,14 +13,16 @@ from lensframe.fit.objective.problem import Problem
 from lensframe.fit.strategy.assumed_sheet import on_assumed_sheet
 from lensframe.fit.strategy.critical_start import annealed, may_be_critical, refitted_from_outside
 from lensframe.fit.strategy.crossvalidation import predicts_better
+from lensframe.fit.strategy.faint_lens import is_faint, may_grow_spikes, smoothest_plausible
 from lensframe.fit.strategy.first_look import informed
 from lensframe.fit.strategy.gauge import in_physical_gauge
 from lensframe.fit.strategy.near_exact import misfit, near_exact_links, noisy_links
+from lensframe.fit.strategy.outskirts import Outskirts
 from lensframe.fit.strategy.pilot import Pilot
 from lensframe.fit.strategy.sheet_search import SHEET_PRIOR, search_sheet
-from lensframe.fit.strategy.weights import Search, cross_validate, match_discrepancy
+from lensframe.fit.strategy.weights import SEARCHES, Search, cross_validate, require_quadratic
 
-Weight: TypeAlias = float | Literal["cv", "discrepancy"]
+Weight: TypeAlias = float | Literal["cv", "discrepancy", "evidence"]
 
 _CLEARLY_BETTER = 0.5
 """In held-out log-likelihood, which is 1 in χ². Set by hand."""
@@ -60,10 +62,23 @@ class Task:
 
     regularizer: Regularizer
     weight: Weight
-    mean_kappa: float | None
-    sheet_prior: float
     pilot: Pilot
     solver: Solver
+    mean_kappa: float | None = None
+    sheet_prior: float = SHEET_PRIOR
+
+    @classmethod
+    def of(cls, problem: Problem, weight: Weight, pilot: Pilot, solver: Solver) -> Self:
+        """For the problem's regularizer, once it has seen the pilot map.
+
+        A weight that it prescribes always wins. One that it only learns from the pilot replaces
+        cross-validation, but yields to any other choice.
+        """
+        regularizer = informed(problem.regularizer, problem, pilot.unknowns)
+        prescribed = problem.regularizer.weight is not None or weight == "cv"
+        if prescribed and regularizer.weight is not None:
+            weight = regularizer.weight
+        return cls(regularizer, weight, pilot, solver)
 
 
 @dataclass(frozen=True)
@@ -72,9 +87,12 @@ class Draft:
 
     fit: Fit
     search: Search | None = None
+    faint: bool = False
+    """Whether the data hardly tell the map from a flat one, let alone from a similar one."""
     critical: bool = False
     """Whether galaxies may lie inside a critical curve."""
     sheet_swing: Floats | None = None
+    unconstrained: Booleans | None = None
 
 
 Stage: TypeAlias = Callable[[Draft, Task], Draft]
@@ -97,16 +115,16 @@ def solve(
         solver: Takes the Newton steps, and records them.
         sheet_prior: The prior's width in `search_sheet`.
     """
-    regularizer = problem.regularizer
-    weight = weight if regularizer.weight is None else regularizer.weight
-    pilot = Pilot(problem, solver, mean_kappa)
-    regularizer = informed(regularizer, problem, pilot.unknowns)
-    task = Task(regularizer, weight, mean_kappa, sheet_prior, pilot, solver)
+    task = Task.of(problem, weight, Pilot(problem, solver, mean_kappa), solver)
+    task = replace(task, mean_kappa=mean_kappa, sheet_prior=sheet_prior)
     draft = first_draft(problem, task)
     for stage in strategy_for(problem):
         draft = stage(draft, task)
     fitted = fitted_sheets(problem, mean_kappa)
-    return Solution(draft.fit, draft.search, np.array(solver.history), fitted, draft.sheet_swing)
+    history = np.array(solver.history)
+    return Solution(
+        draft.fit, draft.search, history, fitted, draft.sheet_swing, draft.unconstrained
+    )
 
 
 def solve_from(fit: Fit, regularizer: Regularizer, weight: Weight, solver: Solver) -> Solution:
@@ -114,16 +132,14 @@ def solve_from(fit: Fit, regularizer: Regularizer, weight: Weight, solver: Solve
 
     The fit's terms must be final. Its mass components, if it has any, are refitted too.
     """
-    problem = fit.problem.replace(free_sheet=np.zeros(fit.problem.sheets.count, bool))
-    weight = weight if regularizer.weight is None else regularizer.weight
-    pilot = Pilot.of_fit(fit)
-    regularizer = informed(regularizer, problem, pilot.unknowns)
-    task = Task(regularizer, weight, None, SHEET_PRIOR, pilot, solver)
+    held = np.zeros(fit.problem.sheets.count, bool)
+    problem = fit.problem.replace(regularizer=regularizer, free_sheet=held)
+    task = Task.of(problem, weight, Pilot.of_fit(fit), solver)
     draft = first_draft(problem, task)
     solver.forget()
     for stage in (tighten_terms, choose_weight, converge):
         draft = stage(draft, task)
-    return Solution(draft.fit, draft.search, np.array(solver.history), problem.free_sheet, None)
+    return Solution(draft.fit, draft.search, np.array(solver.history), held, None)
 
 
 def strategy_for(problem: Problem) -> tuple[Stage, ...]:
@@ -134,7 +150,10 @@ def strategy_for(problem: Problem) -> tuple[Stage, ...]:
 def first_draft(problem: Problem, task: Task) -> Draft:
     """The pilot map under the run's own regularizer, not yet fitted."""
     given = None if isinstance(task.weight, str) else task.weight
-    return Draft(Fit(task.pilot.pose(problem, task.regularizer, given), task.pilot.unknowns, False))
+    fit = Fit(task.pilot.pose(problem, task.regularizer, given), task.pilot.unknowns, False)
+    if task.weight == "evidence":
+        require_quadratic(fit)
+    return Draft(fit)
 
 
 def fitted_sheets(problem: Problem, mean_kappa: float | None) -> Booleans:
@@ -144,6 +163,19 @@ def fitted_sheets(problem: Problem, mean_kappa: float | None) -> Booleans:
     """
     judges = (link for link in noisy_links(problem) if link.term.fixes_sheet or mean_kappa is None)
     return problem.constrained_sheets & problem.pieces_of(judges)
+
+
+def limit_outskirts(draft: Draft, task: Task) -> Draft:
+    """Mark the ground far beyond the data, and keep the fit from piling up mass there."""
+    problem = draft.fit.problem
+    outskirts = Outskirts.of(problem)
+    if outskirts.radius <= 0 or not outskirts.unconstrained.any():
+        return draft
+    # The sheet is held at a guess, which may lie anywhere below the mean.
+    mean = float(np.max(problem.sheets.mean @ draft.fit.unknowns, initial=0))
+    ceiling = outskirts.ceiling(problem.geometry.area, mean)
+    fit = replace(draft.fit, problem=problem.replace(ceiling=ceiling))
+    return replace(draft, fit=fit, unconstrained=outskirts.unconstrained)
 
 
 def skip_softest_terms(draft: Draft, task: Task) -> Draft:
@@ -193,9 +225,18 @@ def choose_weight(draft: Draft, task: Task) -> Draft:
     """Search for the weight, unless it is given."""
     if not isinstance(task.weight, str):
         return draft
-    method = cross_validate if task.weight == "cv" else match_discrepancy
-    search = method(draft.fit, task.solver)
+    search = SEARCHES[task.weight](draft.fit, task.solver)
     return replace(draft, fit=search.fit, search=search)
+
+
+def smooth_if_faint(draft: Draft, task: Task) -> Draft:
+    """Choose the weight again, with caution, where a prior may have made spikes of the noise."""
+    losses = draft.search.losses if draft.search else None
+    if losses is None or not (may_grow_spikes(draft.fit) and is_faint(draft.fit, losses)):
+        return draft
+    problem = task.pilot.pose(draft.fit.problem, task.regularizer)
+    search = smoothest_plausible(Fit(problem, task.pilot.unknowns, False), task.solver)
+    return replace(draft, fit=search.fit, search=search, faint=True)
 
 
 def restart_if_critical(draft: Draft, task: Task) -> Draft:
@@ -210,7 +251,7 @@ def restart_if_critical(draft: Draft, task: Task) -> Draft:
 
 def tune_regularizer(draft: Draft, task: Task) -> Draft:
     """Cross-validate the regularizer's alternative settings until one does clearly better."""
-    if draft.search is None or task.weight != "cv":
+    if draft.search is None or task.weight != "cv" or draft.faint:
         return draft
     before, pilot, solver = draft.fit.problem, task.pilot, task.solver
     for alternative in task.regularizer.alternatives():
@@ -243,6 +284,19 @@ def converge(draft: Draft, task: Task) -> Draft:
     return replace(draft, fit=task.solver.minimise(draft.fit.problem, draft.fit.unknowns))
 
 
+def lower_ceiling(draft: Draft, task: Task) -> Draft:
+    """Let the outskirts' ceiling fall towards κ = 0, where the sheet is to be assumed there."""
+    problem, sheets, unknowns = draft.fit.problem, draft.fit.problem.sheets, draft.fit.unknowns
+    if not problem.ceiling or task.mean_kappa is not None or fitted_sheets(problem, None).any():
+        return draft
+    ceiling = Outskirts.of(problem).ceiling(problem.geometry.area)
+    problem = problem.replace(ceiling=ceiling)
+    moved = sheets.with_mean(unknowns, sheets.natural_mean(unknowns))
+    if not ceiling.value(sheets.kappa @ moved):
+        return replace(draft, fit=replace(draft.fit, problem=problem))
+    return replace(draft, fit=task.solver.minimise(problem, problem.with_best_parameters(moved)))
+
+
 def assume_sheets(draft: Draft, task: Task) -> Draft:
     """Move the sheets that no data fix from where they were held to the assumed level."""
     assumed = ~fitted_sheets(draft.fit.problem, task.mean_kappa)
@@ -261,6 +315,7 @@ NOISY_DATA: tuple[Stage, ...] = (
     tighten_terms,
     release_sheets,
     choose_weight,
+    smooth_if_faint,
     restart_if_critical,
     tune_regularizer,
     anneal_if_critical,
@@ -271,12 +326,14 @@ NOISY_DATA: tuple[Stage, ...] = (
 """The strategy for shapes, sizes and counts, which a map only averages."""
 
 NEAR_EXACT_DATA: tuple[Stage, ...] = (
+    limit_outskirts,
     tighten_terms,
     release_sheets,
     anneal,
     choose_weight,
     judge_sheets,
     converge,
+    lower_ceiling,
     assume_sheets,
     fix_gauge,
 )

@@ -1,14 +1,17 @@
 """Choosing the regularization weight."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from lensframe.arrays import Floats
+from lensframe.errors import InputError
+from lensframe.fit.newton.evidence import Evidence
 from lensframe.fit.newton.solver import LOOSE, Fit, Solver
 from lensframe.fit.objective.link import Link
+from lensframe.fit.objective.problem import State
 from lensframe.fit.strategy.crossvalidation import held_out_losses
 from lensframe.fit.strategy.near_exact import misfit, near_exact_links, noisy_links
 
@@ -37,6 +40,8 @@ class Search:
     best: float
     """The score at the chosen weight."""
     warning: str | None = None
+    losses: Floats | None = None
+    """From cross-validation: each point's held-out loss, at the best weight that was tried."""
 
 
 class _Path:
@@ -67,32 +72,56 @@ class _Path:
         return Search(self.fit(level), np.exp(levels[finite]), scores[finite], best, warning)
 
 
-def _admissible_loss(fit: Fit, solver: Solver) -> float:
-    if misfit(fit.problem, fit.unknowns) > 1:
-        return np.inf
-    return float(held_out_losses(fit, solver).sum())
-
-
 def cross_validate(fit: Fit, solver: Solver) -> Search:
-    """Walk downhill in the held-out loss, and take the vertex of the last three points."""
-    path = _Path(fit, solver, partial(_admissible_loss, solver=solver), LOOSE)
+    """The weight with the least held-out loss, among those that fit the near-exact data."""
+    losses: list[Floats] = []
+
+    def score(each: Fit) -> float:
+        if misfit(each.problem, each.unknowns) > 1:
+            return np.inf
+        losses.append(held_out_losses(each, solver))
+        return float(losses[-1].sum())
+
+    plateau = _PLATEAU_IF_EXACT if near_exact_links(fit.problem) else _PLATEAU
+    failure = "Cross-validation found no best weight: the held-out likelihood"
+    search = _descend(_Path(fit, solver, score, LOOSE), plateau, failure)
+    return replace(search, losses=min(losses, key=np.sum, default=None))
+
+
+def maximise_evidence(fit: Fit, solver: Solver) -> Search:
+    """The weight with the largest marginal likelihood (MacKay 1992), for a quadratic prior."""
+    path = _Path(fit, solver, lambda each: Evidence(each)(each.problem), LOOSE)
+    return _descend(path, _PLATEAU, "The evidence gives no best weight: it")
+
+
+def require_quadratic(fit: Fit) -> None:
+    """Only a Gaussian prior has the normalisation that the evidence needs."""
+    regularizer = fit.problem.regularizer
+    if regularizer.needs_positive or not State(fit.problem, fit.unknowns).has_quadratic_prior:
+        raise InputError(
+            f"weight = 'evidence' needs a quadratic regularizer, and '{regularizer.name}' is not "
+            "one. Use --weight cv, or a regularizer such as gaussian, gradient or tikhonov."
+        )
+
+
+def _descend(path: _Path, plateau: float, failure: str) -> Search:
+    """Walk downhill in the score, and take the vertex of the last three points."""
 
     def score(stride: int) -> float:
         return path.score(path.origin + stride * _STRIDE)
 
-    exact = bool(near_exact_links(fit.problem))
     here, direction = 0, 1 if score(0) > score(1) else -1
     while score(here + direction) < score(here) or score(here) == np.inf:
         here += direction
-        plateau = score(here - direction) - score(here) < (_PLATEAU_IF_EXACT if exact else _PLATEAU)
-        if abs(here) == _MOST_STRIDES or (plateau and abs(here) > 1):
-            warning = None
-            if not plateau:
-                warning = (
-                    "Cross-validation found no best weight: the held-out likelihood was still "
-                    "improving at the end of the search. Check the map, or set --weight."
-                )
-            return path.finish(path.origin + here * _STRIDE, score(here), warning)
+        level = score(here - direction) - score(here) < plateau
+        if abs(here) == _MOST_STRIDES or (level and abs(here) > 1):
+            warning = (
+                f"{failure} was still improving at the end of the search. "
+                "Check the map, or set --weight."
+            )
+            return path.finish(
+                path.origin + here * _STRIDE, score(here), None if level else warning
+            )
     lower, middle, upper = (score(here + shift) for shift in (-1, 0, 1))
     curvature = lower + upper - 2 * middle
     if not 0 < curvature < np.inf:
@@ -144,3 +173,11 @@ def match_discrepancy(fit: Fit, solver: Solver) -> Search:
             break
         near, far = (level, far) if excess(level) * excess(far) < 0 else (near, level)
     return path.finish(level, path.score(level))
+
+
+SEARCHES: Mapping[str, Callable[[Fit, Solver], Search]] = {
+    "cv": cross_validate,
+    "discrepancy": match_discrepancy,
+    "evidence": maximise_evidence,
+}
+"""The ways to choose the weight, by their names in a config."""

@@ -29,11 +29,12 @@ def describe_images(
     predicted = np.full(len(system), np.nan + 1j * np.nan)
     magnification = np.full(len(system), np.nan)
     extras: list[tuple[str, float, float, float, bool]] = []
-    for name in dict.fromkeys(system):
-        rows = np.flatnonzero(system == name)
-        source = complex(columns["source_x"][rows[0]], columns["source_y"][rows[0]])
-        places, gains = predict_images(maps, source, float(efficiency[rows[0]]))
-        reach = _REACH * max(np.ptp(observed.real), np.ptp(observed.imag))
+    systems = {name: np.flatnonzero(system == name) for name in dict.fromkeys(system)}
+    first = [rows[0] for rows in systems.values()]
+    sources = (columns["source_x"] + 1j * columns["source_y"])[first]
+    solutions = predict_images(maps, sources, efficiency[first])
+    reach = _REACH * max(np.ptp(observed.real), np.ptp(observed.imag))
+    for (name, rows), (places, gains) in zip(systems.items(), solutions, strict=True):
         partner, extra = match_images(observed[rows], places, reach)
         found = partner >= 0
         predicted[rows[found]], magnification[rows[found]] = (

@@ -1,0 +1,59 @@
+"""The ground beyond the data.
+
+Around multiple images alone, the grid reaches far beyond them. There a regularizer asks only for a
+smooth map, and a massive clump is the cheapest source of any shear that the images want. But κ > 1
+anywhere makes multiple images of its own, and a cluster's mass falls off outwards. So beyond the
+data κ has a ceiling, which starts at 1 and falls like a halo's outskirts.
+"""
+
+from typing import Self
+
+import numpy as np
+
+from lensframe.arrays import Booleans, Floats
+from lensframe.fit.objective.ceiling import Ceiling
+from lensframe.fit.objective.problem import Problem
+
+_DIRECTIONS = 256
+"""So many tangents give the distance from a convex hull to about 1% of its size."""
+_MARGIN = 1 / 3
+"""In the hull's radius. An Einstein ring bulges this far beyond the square of a quad's images."""
+_SLOPE = 1.5
+"""Beyond its scale radius, the κ of an NFW halo steepens from about 1/r to 1/r²."""
+_EXCESS = 0.05
+"""By how much of itself κ may exceed the ceiling at 1σ, over a patch as wide as its distance from
+the centre. Set by hand to make a firm limit, which a clump that the images need can still break."""
+
+
+class Outskirts:
+    """How far each node lies beyond the convex hull of some points, in arcsec."""
+
+    def __init__(self, x: Floats, y: Floats, node_x: Floats, node_y: Floats) -> None:
+        self.distance: Floats = np.zeros(len(node_x))
+        reaches = []
+        for angle in np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False):
+            cos, sin = np.cos(angle), np.sin(angle)
+            reaches.append(np.max(cos * x + sin * y))
+            self.distance = np.maximum(self.distance, cos * node_x + sin * node_y - reaches[-1])
+        self.radius = float(np.mean(reaches))
+        """That of a circle with the hull's perimeter (Cauchy's formula)."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        """Beyond the points of all terms, and the probes of their functionals."""
+        terms = [link.term for link in problem.links]
+        owners = [*terms, *(each for term in terms for each in term.functionals.values())]
+        x, y = (np.concatenate([np.ravel(getattr(o, axis)) for o in owners]) for axis in "xy")
+        return cls(x, y, problem.geometry.x, problem.geometry.y)
+
+    @property
+    def unconstrained(self) -> Booleans:
+        """The nodes that are too far out for the data to say much about them."""
+        return self.distance > _MARGIN * self.radius
+
+    def ceiling(self, area: Floats, sheet: float = 0.0) -> Ceiling:
+        """The prior on nodes of these areas. Far out, its level tends to `sheet`."""
+        from_centre = self.radius + self.distance
+        falling = (self.radius / from_centre) ** _SLOPE
+        precision = (self.distance > 0) * area / (_EXCESS * falling * from_centre) ** 2
+        return Ceiling(sheet + (1 - sheet) * falling, precision)
