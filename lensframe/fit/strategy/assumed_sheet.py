@@ -6,11 +6,12 @@ from lensframe.arrays import Booleans, Floats
 from lensframe.fit.newton.solver import Fit, Solver
 from lensframe.fit.objective.problem import State
 
-# All three are set by hand, far below any statistical error.
+# These are set by hand, far below any statistical error.
 _SCALE_TOLERANCE = 1e-3
 """On λ of eq. 2.6."""
 _SAME_LIKELIHOOD = 1e-4
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 20
+"""A few suffice, unless a ceiling on the outskirts moves mass into the emptiest part."""
 
 
 def on_assumed_sheet(fit: Fit, assumed: Booleans, mean_kappa: float | None, solver: Solver) -> Fit:

@@ -2,8 +2,8 @@
 
 Around multiple images alone, the grid reaches far beyond them. There a regularizer asks only for a
 smooth map, and a massive clump is the cheapest source of any shear that the images want. But κ > 1
-anywhere makes multiple images of its own, and a cluster's mass falls off outwards. So beyond the
-data κ has a ceiling, which starts at 1 and falls like a halo's outskirts.
+makes multiple images of its own, and a cluster's mass falls off outwards. So beyond the images κ
+should be below 1, and fall as it does in a halo.
 """
 
 from typing import Self
@@ -16,10 +16,10 @@ from lensframe.fit.objective.problem import Problem
 
 _DIRECTIONS = 256
 """So many tangents give the distance from a convex hull to about 1% of its size."""
-_MARGIN = 1 / 3
-"""In the hull's radius. An Einstein ring bulges this far beyond the square of a quad's images."""
 _SLOPE = 1.5
 """Beyond its scale radius, the κ of an NFW halo steepens from about 1/r to 1/r²."""
+_NEAR = 2.0
+"""In the hull's radius. Further out, the halo's κ is within the error of the assumed sheet."""
 _EXCESS = 0.05
 """By how much of itself κ may exceed the ceiling at 1σ, over a patch as wide as its distance from
 the centre. Set by hand to make a firm limit, which a clump that the images need can still break."""
@@ -37,6 +37,8 @@ class Outskirts:
             self.distance = np.maximum(self.distance, cos * node_x + sin * node_y - reaches[-1])
         self.radius = float(np.mean(reaches))
         """That of a circle with the hull's perimeter (Cauchy's formula)."""
+        self.margin = self.radius * float(np.sqrt(np.pi / len(x)))
+        """The points' mean separation: by so much they may fall short of the region they sample."""
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
@@ -49,10 +51,19 @@ class Outskirts:
     @property
     def unconstrained(self) -> Booleans:
         """The nodes that are too far out for the data to say much about them."""
-        return self.distance > _MARGIN * self.radius
+        return (self.distance > self.margin) & (self.radius > 0)
+
+    def are_too_massive(self, kappa: Floats, sheet: float = 0.0) -> bool:
+        """Whether κ, near the data, exceeds that of a halo which has 1 where their margin ends."""
+        near = self.unconstrained & (self.distance < _NEAR * self.radius)
+        falling = ((self.radius + self.margin) / (self.radius + self.distance[near])) ** _SLOPE
+        return bool(np.any(kappa[near] > sheet + (1 - sheet) * falling))
 
     def ceiling(self, area: Floats, sheet: float = 0.0) -> Ceiling:
-        """The prior on nodes of these areas. Far out, its level tends to `sheet`."""
+        """The prior on nodes of these areas: 1 on the hull, and `sheet` far out.
+
+        It leaves no margin, because a fit that needs it will lean on it.
+        """
         from_centre = self.radius + self.distance
         falling = (self.radius / from_centre) ** _SLOPE
         precision = (self.distance > 0) * area / (_EXCESS * falling * from_centre) ** 2

@@ -165,19 +165,6 @@ def fitted_sheets(problem: Problem, mean_kappa: float | None) -> Booleans:
     return problem.constrained_sheets & problem.pieces_of(judges)
 
 
-def limit_outskirts(draft: Draft, task: Task) -> Draft:
-    """Mark the ground far beyond the data, and keep the fit from piling up mass there."""
-    problem = draft.fit.problem
-    outskirts = Outskirts.of(problem)
-    if outskirts.radius <= 0 or not outskirts.unconstrained.any():
-        return draft
-    # The sheet is held at a guess, which may lie anywhere below the mean.
-    mean = float(np.max(problem.sheets.mean @ draft.fit.unknowns, initial=0))
-    ceiling = outskirts.ceiling(problem.geometry.area, mean)
-    fit = replace(draft.fit, problem=problem.replace(ceiling=ceiling))
-    return replace(draft, fit=fit, unconstrained=outskirts.unconstrained)
-
-
 def skip_softest_terms(draft: Draft, task: Task) -> Draft:
     """Tighten the terms once without a fit: the pilot has fitted their softest version."""
     problem, unknowns = draft.fit.problem, draft.fit.unknowns
@@ -284,25 +271,27 @@ def converge(draft: Draft, task: Task) -> Draft:
     return replace(draft, fit=task.solver.minimise(draft.fit.problem, draft.fit.unknowns))
 
 
-def lower_ceiling(draft: Draft, task: Task) -> Draft:
-    """Let the outskirts' ceiling fall towards κ = 0, where the sheet is to be assumed there."""
-    problem, sheets, unknowns = draft.fit.problem, draft.fit.problem.sheets, draft.fit.unknowns
-    if not problem.ceiling or task.mean_kappa is not None or fitted_sheets(problem, None).any():
-        return draft
-    ceiling = Outskirts.of(problem).ceiling(problem.geometry.area)
-    problem = problem.replace(ceiling=ceiling)
-    moved = sheets.with_mean(unknowns, sheets.natural_mean(unknowns))
-    if not ceiling.value(sheets.kappa @ moved):
-        return replace(draft, fit=replace(draft.fit, problem=problem))
-    return replace(draft, fit=task.solver.minimise(problem, problem.with_best_parameters(moved)))
-
-
 def assume_sheets(draft: Draft, task: Task) -> Draft:
     """Move the sheets that no data fix from where they were held to the assumed level."""
     assumed = ~fitted_sheets(draft.fit.problem, task.mean_kappa)
     if not assumed.any():
         return draft
     return replace(draft, fit=on_assumed_sheet(draft.fit, assumed, task.mean_kappa, task.solver))
+
+
+def limit_outskirts(draft: Draft, task: Task) -> Draft:
+    """Mark the ground beyond the data. If the fit has piled up mass there, refit under a ceiling."""
+    problem, unknowns = draft.fit.problem, draft.fit.unknowns
+    outskirts = Outskirts.of(problem)
+    if not outskirts.unconstrained.any():
+        return draft
+    draft = replace(draft, unconstrained=outskirts.unconstrained)
+    sheet = float(np.max(problem.sheets.emptiest(unknowns), initial=0))
+    if not outskirts.are_too_massive(problem.sheets.kappa @ unknowns, sheet):
+        return draft
+    problem = problem.replace(ceiling=outskirts.ceiling(problem.geometry.area, sheet))
+    fit = task.solver.minimise(problem, unknowns)
+    return assume_sheets(replace(draft, fit=fit), task)
 
 
 def fix_gauge(draft: Draft, task: Task) -> Draft:
@@ -326,15 +315,14 @@ NOISY_DATA: tuple[Stage, ...] = (
 """The strategy for shapes, sizes and counts, which a map only averages."""
 
 NEAR_EXACT_DATA: tuple[Stage, ...] = (
-    limit_outskirts,
     tighten_terms,
     release_sheets,
     anneal,
     choose_weight,
     judge_sheets,
     converge,
-    lower_ceiling,
     assume_sheets,
+    limit_outskirts,
     fix_gauge,
 )
 """The strategy once any term is near-exact, as multiple images are.
