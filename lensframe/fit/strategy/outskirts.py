@@ -11,11 +11,14 @@ from typing import Self
 import numpy as np
 
 from lensframe.arrays import Booleans, Floats
+from lensframe.contracts.geometry import Geometry
 from lensframe.fit.objective.ceiling import Ceiling
 from lensframe.fit.objective.problem import Problem
 
 _DIRECTIONS = 256
 """So many tangents give the distance from a convex hull to about 1% of its size."""
+_OVERHANG = 3.0
+"""In √area of a node. That is a cell's diagonal at a corner, by which a grid may overhang data."""
 _SLOPE = 1.5
 """Beyond its scale radius, the κ of an NFW halo steepens from about 1/r to 1/r²."""
 _NEAR = 2.0
@@ -28,8 +31,9 @@ the centre. Set by hand to make a firm limit, which a clump that the images need
 class Outskirts:
     """How far each node lies beyond the convex hull of some points, in arcsec."""
 
-    def __init__(self, x: Floats, y: Floats, node_x: Floats, node_y: Floats) -> None:
-        self.distance: Floats = np.zeros(len(node_x))
+    def __init__(self, x: Floats, y: Floats, geometry: Geometry) -> None:
+        self.distance: Floats = np.zeros(len(geometry.x))
+        self._area, node_x, node_y = geometry.area, geometry.x, geometry.y
         reaches = []
         for angle in np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False):
             cos, sin = np.cos(angle), np.sin(angle)
@@ -46,12 +50,13 @@ class Outskirts:
         terms = [link.term for link in problem.links]
         owners = [*terms, *(each for term in terms for each in term.functionals.values())]
         x, y = (np.concatenate([np.ravel(getattr(o, axis)) for o in owners]) for axis in "xy")
-        return cls(x, y, problem.geometry.x, problem.geometry.y)
+        return cls(x, y, problem.geometry)
 
     @property
     def unconstrained(self) -> Booleans:
         """The nodes that are too far out for the data to say much about them."""
-        return (self.distance > self.margin) & (self.radius > 0)
+        beyond = self.distance > np.maximum(self.margin, _OVERHANG * np.sqrt(self._area))
+        return np.asarray(beyond & (self.radius > 0))
 
     def are_too_massive(self, kappa: Floats, sheet: float = 0.0) -> bool:
         """Whether κ, near the data, exceeds that of a halo which has 1 where their margin ends."""
@@ -59,12 +64,12 @@ class Outskirts:
         falling = ((self.radius + self.margin) / (self.radius + self.distance[near])) ** _SLOPE
         return bool(np.any(kappa[near] > sheet + (1 - sheet) * falling))
 
-    def ceiling(self, area: Floats, sheet: float = 0.0) -> Ceiling:
-        """The prior on nodes of these areas: 1 on the hull, and `sheet` far out.
+    def ceiling(self, sheet: float = 0.0) -> Ceiling:
+        """The prior: 1 on the hull, and `sheet` far out.
 
         It leaves no margin, because a fit that needs it will lean on it.
         """
         from_centre = self.radius + self.distance
         falling = (self.radius / from_centre) ** _SLOPE
-        precision = (self.distance > 0) * area / (_EXCESS * falling * from_centre) ** 2
+        precision = (self.distance > 0) * self._area / (_EXCESS * falling * from_centre) ** 2
         return Ceiling(sheet + (1 - sheet) * falling, precision)

@@ -33,6 +33,15 @@ _INTERIM_MISFIT = 10.0
 _RELAXATION = 3.0
 """The factor by which the weight falls while they fit worse: one step of the weight's search."""
 
+_UNCONSTRAINED = (
+    "No data constrain the map beyond the images; that ground is marked. For masses that reach "
+    "it, and for better predictions, fit a model with --halos auto, or with --members."
+)
+_LIMITED = (
+    "Left free, the fit put more mass beyond the images than a cluster's outskirts hold. "
+    "It was fitted again with a ceiling on κ there, which falls outwards."
+)
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -93,6 +102,7 @@ class Draft:
     """Whether galaxies may lie inside a critical curve."""
     sheet_swing: Floats | None = None
     unconstrained: Booleans | None = None
+    warnings: tuple[str, ...] = ()
 
 
 Stage: TypeAlias = Callable[[Draft, Task], Draft]
@@ -121,9 +131,14 @@ def solve(
     for stage in strategy_for(problem):
         draft = stage(draft, task)
     fitted = fitted_sheets(problem, mean_kappa)
-    history = np.array(solver.history)
     return Solution(
-        draft.fit, draft.search, history, fitted, draft.sheet_swing, draft.unconstrained
+        draft.fit,
+        draft.search,
+        np.array(solver.history),
+        fitted,
+        draft.sheet_swing,
+        draft.unconstrained,
+        warnings=draft.warnings,
     )
 
 
@@ -280,18 +295,18 @@ def assume_sheets(draft: Draft, task: Task) -> Draft:
 
 
 def limit_outskirts(draft: Draft, task: Task) -> Draft:
-    """Mark the ground beyond the data. If the fit has piled up mass there, refit under a ceiling."""
+    """Mark the ground beyond the data. If mass has piled up there, refit under a ceiling."""
     problem, unknowns = draft.fit.problem, draft.fit.unknowns
     outskirts = Outskirts.of(problem)
     if not outskirts.unconstrained.any():
         return draft
-    draft = replace(draft, unconstrained=outskirts.unconstrained)
+    draft = replace(draft, unconstrained=outskirts.unconstrained, warnings=(_UNCONSTRAINED,))
     sheet = float(np.max(problem.sheets.emptiest(unknowns), initial=0))
     if not outskirts.are_too_massive(problem.sheets.kappa @ unknowns, sheet):
         return draft
-    problem = problem.replace(ceiling=outskirts.ceiling(problem.geometry.area, sheet))
+    problem = problem.replace(ceiling=outskirts.ceiling(sheet))
     fit = task.solver.minimise(problem, unknowns)
-    return assume_sheets(replace(draft, fit=fit), task)
+    return assume_sheets(replace(draft, fit=fit, warnings=(_UNCONSTRAINED, _LIMITED)), task)
 
 
 def fix_gauge(draft: Draft, task: Task) -> Draft:
