@@ -35,11 +35,14 @@ def respell(message: str, key: str) -> str:
         is_switch = CatalogOptions.model_fields[option].annotation is bool
         return f"--set {key}.{option}=true" if is_switch else match[0]
 
+    def assignment(match: re.Match[str]) -> str:
+        option, value = _OPTIONS[match[1]], match[2] or "…"
+        if option == "columns" and "=" in value:  # one by one, so that other roles stay as given
+            return " ".join(f"--set {key}.columns.{pair}" for pair in re.split(r",(?=\w+=)", value))
+        return f"--set {key}.{option}={value}"
+
     message = _ASSIGNMENT.sub(lambda match: f"--set {key}.{match[1]}=", message)
-    return _FLAG_AND_VALUE.sub(
-        lambda match: f"--set {key}.{_OPTIONS[match[1]]}={match[2] or '…'}",
-        _FLAG.sub(switch, message),
-    )
+    return _FLAG_AND_VALUE.sub(assignment, _FLAG.sub(switch, message))
 
 
 @contextmanager

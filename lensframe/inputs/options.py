@@ -46,6 +46,12 @@ def _number_or_name(given: Any) -> Any:
     return number
 
 
+def _all_of(given: Any) -> Any:
+    if not isinstance(given, list | tuple) or not all(isinstance(cut, str) for cut in given):
+        return given
+    return given[0] if len(given) == 1 else " and ".join(f"({cut})" for cut in given)
+
+
 def _one_or_two(given: Any) -> Any:
     given = comma_list(given)
     parts = list(given) if isinstance(given, list | tuple) else [given]
@@ -84,14 +90,14 @@ class CatalogOptions(Options):
     """Negate e2. Unflipped, e2 > 0 lies between +x (west) and +y (north)."""
     ranges: tuple[str, ...] = ()
     """Cuts as COLUMN:LOW:HIGH in the file's units; an empty bound is open."""
-    where: str | None = None
-    """A cut as one expression, such as `detect_isPrimary and MASK & 28668 == 0`."""
+    where: Annotated[str | None, BeforeValidator(_all_of)] = None
+    """A cut as one expression, such as `detect_isPrimary and MASK & 28668 == 0`, or a list."""
     response: Annotated[_Pair | None, BeforeValidator(_one_or_two)] = None
     """The shear response that divides e1 and e2: one or two numbers, or columns whose weighted
     means are used, or metadetection's column of steps, from which it is measured."""
-    selection_response: float = Field(0.0, gt=-0.5, lt=0.5)
+    selection_response: float = Field(default=0.0, gt=-0.5, lt=0.5)
     """Metacalibration's selection response, which is added to `response`."""
-    responsivity: float | None = Field(None, gt=0.5, le=1)
+    responsivity: float | None = Field(default=None, gt=0.5, le=1)
     """1 − e_rms² of distortions. Default: from the column e_rms, else from their scatter."""
     multiplicative: _Calibration = 0.0
     """The shear bias m in (e − c)/(1 + m): a number, or a column whose weighted mean is used."""

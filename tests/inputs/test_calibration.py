@@ -40,6 +40,8 @@ def test_metadetection(load):
     assert "near-duplicates" in warning
     unsheared = load(table, where=warning.split('"')[1])
     assert (sorted(unsheared.rows), unsheared.warnings) == (list(range(1, 401)), ())
+    far_apart = table | {"ra": np.random.default_rng(0).permutation(table["ra"])}
+    assert "sheared copies" in load(far_apart).warnings[0]
     measured = load(table, response="mdet_step")
     assert_allclose(in_file_order(measured, "e1"), clean["e1"], atol=0.02)
     with pytest.raises(InputError, match="out of the cut"):
@@ -132,3 +134,6 @@ def test_lenstool_ellipticities_are_chi(write, load, header):
     assert_same(catalog, load(clean))
     assert (set(catalog["z"]), catalog.warnings) == ({1.5}, ())
     assert "Lenstool defines" in load(path, ellipticity="epsilon").warnings[0]
+    other_layout = load(write("#REFERENCE 0\n# " + as_text(clean)))
+    assert_same(other_layout, load(clean))
+    assert "--ellipticity chi" in other_layout.warnings[0]

@@ -21,6 +21,8 @@ SAMPLE = np.random.default_rng(0).gamma(3, 0.3, 400)
         {"z": LOG_Z, "mine": LOG_N, "mine_sigma": LOG_N},
         {"Z_LOW": Z - 0.025, "Z_MID": Z, "Z_HIGH": Z + 0.025, "BIN1": N},
         {"zmin": Z - 0.025, "zmax": Z + 0.025, "p": N},
+        {"binstart": Z - 0.025, "density": N},
+        {"z": LOG_Z, "counts": LOG_N * LOG_Z},
     ],
     ids=" ".join,
 )
@@ -43,6 +45,13 @@ def test_samples(write, order):
     assert found.z @ found.weights == pytest.approx(z.mean())
 
 
+def test_a_table_without_a_header_and_a_sample_on_a_grid(write):
+    found = read_distribution(write(as_text({"z": Z, "n": N}, header=False)))
+    assert found.z @ found.weights == pytest.approx(0.9, abs=1e-3)
+    for more in ({}, {"number": np.arange(120)}, {"ra": N, "dec": N}):
+        assert np.ptp(read_distribution({"z": Z} | more).weights) == 0
+
+
 def test_several_distributions_need_a_choice(write):
     path = write(as_text({"z": Z, "bin1": N * (Z < 1), "bin2": N}))
     with pytest.raises(InputError, match="bin1, bin2 with --columns n=NAME"):
@@ -54,7 +63,6 @@ def test_several_distributions_need_a_choice(write):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ({"z": Z}, "regular grid"),
         ({"z": Z, "n": N - 0.01}, "not negative"),
         ({"z": np.r_[Z, Z], "n": np.r_[N, N]}, "twice"),
         ({"z": np.r_[Z, Z], "nz": np.r_[N, N], "bin": np.repeat([1, 2], 120)}, "twice"),

@@ -27,6 +27,12 @@ def test_degrees_near_the_origin_stay_degrees(load):
     assert "per arcmin²" in crowded.warnings[0]
 
 
+def test_a_sparse_field_in_radians_raises_a_doubt(load):
+    table = galaxies(1000, 3600)
+    table |= {name: np.radians(table[name]) for name in ("ra", "dec")}
+    assert "--ra-unit rad" in load(table).warnings[0]
+
+
 def test_a_second_table_in_radians_is_known_by_the_field(load):
     table = {"ra": np.radians([150.1, 150.11]), "dec": np.radians([2.2, 2.2])}
     assert_allclose(sorted(load(table, required=(), frame=Frame(CENTER)).x), [-35.97, 0], atol=0.01)

@@ -65,6 +65,7 @@ LISTS = {
     "ids name the source": lines("A{s} {ra} {dec} 0.1 0.1 0 {z} 25", "#REFERENCE 0\n"),
     "ids name the knot": lines("7.{s},{ra},{dec},{z}", "id,ra,dec,z\n"),
     "row numbers and blank lines": lines("{s}{n}00{n} {x} {y} {z}", "id x y z\n", gap="\n"),
+    "vizier, sources only": lines("{s};{ra};{dec};{z}", "ImgS;RAJ2000;DEJ2000;zsp\n"),
     "vizier": lines("{s}.{n};{ra};{dec};{z1};9", "ImgS;RAJ2000;DEJ2000;zsp;recno\n"),
     "spectra beat photometry": lines("{s}.{n},{ra},{dec},0.5,{z}", "ID,ra,dec,zphot,zsp\n"),
     "sexagesimal": lines("{s}.{n} {hms} {dms} {z}"),

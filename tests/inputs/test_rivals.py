@@ -80,6 +80,11 @@ def test_candidates_with_the_same_values_are_not_ambiguous(load):
     table = {"RAJ2000": CLEAN["ra"], "ALPHA_J2000": CLEAN["ra"], "DEJ2000": CLEAN["dec"]}
     table |= {"z_phot": VARIED, "z_best": np.float32(VARIED)}
     assert load(table, required=()).columns["z"]["column"] == "z_phot"
+    vizier = {"_RAJ2000": [150.10437], "RAJ2000": ["10 00 25.05"]}
+    vizier |= {"DEJ2000": ["-30 12 07.1"], "_DEJ2000": [-30.20197]}
+    assert load(vizier, required=()).frame.center == (150.10437, -30.20197)
+    with pytest.raises(InputError, match="several columns could be ra"):
+        load(vizier | {"_RAJ2000": [150.105]}, required=())
     with pytest.raises(InputError, match="several columns could be z"):
         load(table | {"z_best": VARIED + 0.01}, required=())
 
@@ -87,7 +92,8 @@ def test_candidates_with_the_same_values_are_not_ambiguous(load):
 @pytest.mark.parametrize(
     ("message", "respelt"),
     [
-        ("Pass --columns z=zsp, or z=none.", "Pass --set images.columns=z=zsp, or z=none."),
+        ("Pass --columns z=zsp, or z=none.", "Pass --set images.columns.z=zsp, or z=none."),
+        ("--columns x=1,y=2.", "--set images.columns.x=1 --set images.columns.y=2."),
         (
             "Try --flip-e1 --flip-e2 (a",
             "Try --set images.flip_e1=true --set images.flip_e2=true (a",

@@ -56,6 +56,10 @@ def test_cuts_on_text_and_on_typed_columns(write, load, cut):
         assert sum(catalog.dropped.values()) == 4 - len(CUTS[cut])
 
 
+def test_several_cuts_all_hold(write, load):
+    assert load(write(TEXT), required=(), where=["x < 3 or x > 3", "y > 3"]).rows.tolist() == [2]
+
+
 def test_single_precision_vectors_and_flags_by_number(load):
     flags = np.zeros((3, 40), bool)
     flags[1, 35] = True

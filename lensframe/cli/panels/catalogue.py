@@ -19,7 +19,9 @@ PANELS = {
         "flip_e1": Flag("flip_e1", bool, None, "Negate e1."),
         "flip_e2": Flag("flip_e2", bool, None, "Negate e2. The frame has x west and y north."),
         "range": Flag("ranges", list[str], "COLUMN:LOW:HIGH", "A cut; repeatable."),
-        "where": Flag("where", str, "EXPRESSION", "A cut, like 'is_primary and MASK & 4 == 0'."),
+        "where": Flag(
+            "where", list[str], "EXPRESSION", "A cut, like 'is_primary and MASK & 4 == 0'."
+        ),
         "response": Flag("response", str, "R11,R22", "Shear response: numbers or columns."),
         "responsivity": Flag("responsivity", float, "R", "Of distortions. Default: 1 − e_rms²."),
         "multiplicative": Flag("multiplicative", str, "M", "Shear bias: a number or a column."),

@@ -83,7 +83,7 @@ def build_catalog(
         raise InputError(f"{raw.name} has no sky positions. Tie it to the sky with --center.")
 
     order = _sort_order([y, x, *(values[role] for role in sorted(values))])
-    note_duplicates(x[order], y[order], reading)
+    note_duplicates(x[order], y[order], rows, reading)
     note_rivals(reading, asked, np.sort(rows))
     return reading.catalog(x, y, frame, rows, values, positions.xy_unit, kind)._take(order)
 

@@ -13,7 +13,7 @@ import re
 
 import numpy as np
 
-from lensframe.arrays import Complexes, Floats
+from lensframe.arrays import Complexes, Floats, Integers
 from lensframe.errors import InputError
 from lensframe.inputs.catalogs.reading import Reading
 from lensframe.inputs.tables.raw import Column, RawTable
@@ -65,12 +65,12 @@ def calibrate(
     return e, divisor * (1 + m), steps
 
 
-def find_steps(raw: RawTable) -> tuple[Column, str] | None:
-    """A column that names metadetection's steps, and its label for the unsheared one."""
+def find_steps(raw: RawTable, rows: Integers) -> tuple[Column, str] | None:
+    """A column that shows several of metadetection's steps in these rows, and its unsheared one."""
+    sample = np.random.default_rng(0).choice(rows, min(len(rows), 200), replace=False)
     for column in raw.columns:
         if column.cells.ndim == 1 and column.is_text:
-            sample = Column(column.name, column.cells[:: max(1, len(raw) // 997)])
-            labels = set(sample.text().tolist())
+            labels = set(Column(column.name, column.cells[sample]).text().tolist())
             if labels & {"1p", "1m", "2p", "2m"} and (unsheared := labels & set(_UNSHEARED)):
                 return column, min(unsheared)
     return None

@@ -13,15 +13,15 @@ from lensframe.inputs.options import CatalogOptions
 from lensframe.inputs.tables.lenstool import has_real_header, with_layout
 from lensframe.inputs.tables.raw import Column
 from lensframe.inputs.tables.reading import read_table
-from lensframe.inputs.tables.roles import NOT_A_MEASUREMENT, Roles
+from lensframe.inputs.tables.roles import NOT_A_MEASUREMENT, Roles, is_common_name
 
 _NAMES = {
     "z": ("zmid", "zcen", "zcenter", "zcentre", "zbin", "zgrid"),
-    "z_low": ("zlo", "zmin", "zleft"),
+    "z_low": ("zlo", "zmin", "zleft", "binstart"),
     "z_high": ("zhi", "zmax", "zright", "zup"),
-    "n": ("nz", "n(z)", "nofz", "dndz", "dn/dz", "p", "pz", "p(z)", "pdf", "density", "count"),
+    "n": ("nz", "n(z)", "nofz", "dndz", "dn/dz", "p", "pz", "p(z)", "pdf", "density", "counts"),
 }
-_ERROR_NAME = re.compile(rf"{NOT_A_MEASUREMENT.pattern}|^[ed]_|^dn$|^dz$")
+_ERROR_NAME = re.compile(rf"{NOT_A_MEASUREMENT.pattern}|^[ed]_|^dn$|^dz$|^seq$|^recno$")
 
 
 class Distribution(NamedTuple):
@@ -42,8 +42,10 @@ def read_distribution(source: Any) -> Distribution:
     """
     options = CatalogOptions.parse(source)
     raw = read_table(options.file, options)
-    if not (options.columns or has_real_header(raw, {})) and len(raw.columns) == 1:
-        raw = with_layout(raw, ["z"])
+    if "z" not in options.columns and not has_real_header(raw, options.columns):
+        first = raw.try_numbers(raw.columns[0])
+        if len(raw.columns) == 1 or (first is not None and _is_grid(first) and first.max() <= 20):
+            raw = with_layout(raw, ["z"])
     reading = Reading(Roles(raw, options.columns, _NAMES), options)
     reading.sieve.cut(options, reading.roles)
     rows = reading.sieve.survivors()
@@ -58,8 +60,10 @@ def read_distribution(source: Any) -> Distribution:
                 "read the table as a sample with --columns n=none."
             )
         steps = np.gradient(z) if len(z) > 1 else 1
-        weights = density * (steps if widths is None else widths[order])
-        reading.use("n", column, convention="a density per unit redshift")
+        are_counts = column.stem.lower().startswith("count")
+        weights = density * (1 if are_counts else steps if widths is None else widths[order])
+        meaning = "a count in each bin" if are_counts else "a density per unit redshift"
+        reading.use("n", column, convention=meaning)
     else:
         z = known_redshifts(z, f"{raw.name}: column '{reading.used['z'].name}'")
         weights = np.ones(len(z))
@@ -81,42 +85,37 @@ def _read_redshifts(reading: Reading) -> tuple[Floats, Floats | None]:
         reading.use("z", column)
         return raw.numbers(column), None
     low, high = roles.find("z_low"), roles.find("z_high")
-    if not (low and high):
+    if not low or not (high or _is_grid(raw.numbers(low))):
         raise roles.missing("z", "n", what="the redshifts of n(z)")
     reading.use("z_low", low)
-    reading.use("z_high", high)
-    edges = raw.numbers(low), raw.numbers(high)
-    return (edges[0] + edges[1]) / 2, edges[1] - edges[0]
+    starts = raw.numbers(low)
+    if high:
+        reading.use("z_high", high)
+    widths = raw.numbers(high) - starts if high else np.abs(np.gradient(starts))
+    return starts + widths / 2, widths
 
 
 def _find_density(reading: Reading, z: Floats, binned: bool) -> Column | None:
-    """The column of n(z); None for a sample. No sample has its redshifts on a regular grid."""
+    """The column of n(z); None for a sample. Beside a regular grid, any column may be n(z)."""
     raw, roles = reading.raw, reading.roles
     if "n" in roles.given and not binned:
         return roles.find("n")
     tabulated = binned or _is_grid(z)
     column = roles.find("n")
-    if column and (tabulated or _is_sorted(z) or re.match(r"(?i)d?n", column.stem)):
+    if column and (tabulated or re.match(r"(?i)d?n", column.stem)):
         return column
-    if not tabulated and not _is_sorted(z) and len(raw.columns) != 2:
-        return None
     taken = [*reading.used.values(), *map(roles.find, ("z_low", "z_high"))]
     others = [
         column
         for column in raw.columns
         if column not in taken and not _ERROR_NAME.search(column.stem)
-        if raw.try_numbers(column) is not None
+        if (values := raw.try_numbers(column)) is not None and not np.all(np.diff(values) == 1)
     ]
+    if not binned and (not others or any(is_common_name(column.stem) for column in others)):
+        return None  # positions, ids and weights belong to galaxies
     if tabulated and len(others) == 1:
         return others[0]
-    if tabulated and not others:
-        raise InputError(
-            f"{raw.name}: the redshifts lie on a regular grid, but no column holds n(z). Name it "
-            "with --columns n=NAME; n=none says that they are a sample."
-        )
-    if not tabulated and (not others or (len(others) == 1 and others[0] is roles.find("weight"))):
-        return None
-    if not tabulated and len(raw.columns) > 2 and len(z) > 1000:
+    if not (tabulated or _is_sorted(z) or len(raw.columns) == 2):
         return None
     raise InputError(
         f"{raw.name} looks like a table of n(z). Name the columns of a tabulated distribution z "

@@ -6,7 +6,7 @@ cross-validation, which then fits noise.
 
 import numpy as np
 
-from lensframe.arrays import Floats
+from lensframe.arrays import Floats, Integers
 from lensframe.inputs.catalogs.calibration import find_steps
 from lensframe.inputs.catalogs.positions import density
 from lensframe.inputs.catalogs.reading import Reading
@@ -18,8 +18,9 @@ shapes of two galaxies that are closer."""
 _STRIPS, _ROWS_IN_A_STRIP = 8, 5000
 
 
-def note_duplicates(x: Floats, y: Floats, reading: Reading) -> None:
+def note_duplicates(x: Floats, y: Floats, rows: Integers, reading: Reading) -> None:
     """Warn if many of these positions, in arcsec and sorted by y, repeat exactly or nearly."""
+    steps = find_steps(reading.raw, rows)
     repeats = int(((np.diff(x) == 0) & (np.diff(y) == 0)).sum())
     if repeats > _MANY * len(x):
         facts = f"{repeats} of {len(x)} rows repeat the position of another"
@@ -27,9 +28,11 @@ def note_duplicates(x: Floats, y: Floats, reading: Reading) -> None:
     elif len(x) >= 50 and (close := _close_fraction(x, y))[0] > _MANY:
         facts = f"{close[0]:.0%} of the rows are near-duplicates, within {close[1]:.2g}″ of another"
         cure = "Keep one row of each galaxy with --where, or the significance is overstated."
+    elif steps:
+        facts = f"the rows come from several steps in '{steps[0].name}'"
     else:
         return
-    if steps := find_steps(reading.raw):
+    if steps:
         cure = (
             "They are metadetection's sheared copies, and overstate the significance: keep the "
             f"""unsheared ones with --where "{steps[0].name} == '{steps[1]}'"."""

@@ -78,10 +78,19 @@ def _kind(column: Column, reading: Reading) -> str:
     if rescaled:
         return given or "epsilon"
     if plain_name(column.stem) == "e1" and (raw.is_lenstool or has_variances):
-        if given in (None, "epsilon") and (given or not has_variances):
-            cure = "is read as ε" if given else "is read so; --ellipticity epsilon denies that"
-            reading.warn(f"Lenstool defines E1 and E2 as χ. This file {cure}.")
-        return given or "chi"
+        in_layout = column in raw.columns[3:4] and (column.heading or len(raw.columns) == 8)
+        kind = given or ("chi" if has_variances or in_layout else "epsilon")
+        if kind == "epsilon" and (has_variances or not given):
+            reading.warn(
+                "Lenstool defines E1 and E2 as χ, but this file is read as ε. If they are χ, pass "
+                "--ellipticity chi."
+            )
+        elif not (given or has_variances):
+            reading.warn(
+                "Lenstool defines E1 and E2 as χ, and this file is read so. If they are ε, pass "
+                "--ellipticity epsilon."
+            )
+        return kind
     if _REGAUSS.match(column.stem):
         return given or "distortion"
     if column.name.lower().startswith("chi") and given in (None, "epsilon"):

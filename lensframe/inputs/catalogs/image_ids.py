@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -104,6 +105,9 @@ def _read_ids(roles: Roles, column: Column, notes: list[str]) -> list[str]:
 
 def _are_bare_numbers(column: Column, ids: Sequence[str]) -> bool:
     """A bare id that repeats names the system; a bare image number or letter does not."""
+    runs = [len(list(run)) for _, run in groupby(ids)]
+    if len(runs) == len(set(ids)) and min(runs) > 1:
+        return False
     return column.name.lower().startswith("im") and all(system_of(each) == each for each in ids)
 
 

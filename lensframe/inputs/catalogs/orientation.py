@@ -89,6 +89,8 @@ def find_axes(reading: Reading, placed: Placed, rows: Integers, trust_pa: bool =
     flipped = options.flip_e1 or options.flip_e2
     axes = Axes.of_flips(options.flip_e1, options.flip_e2)
     name = theta.stem if theta else ""
+    if theta and theta.heading.lower().startswith("theta"):
+        name = theta.heading
     on_sky = "ra" in reading.used or reading.raw.reference is not None
     if not flipped and theta:
         if _SKY_ANGLE.match(name) or (trust_pa and on_sky and _POSITION_ANGLE.match(name)):

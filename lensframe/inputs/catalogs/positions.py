@@ -20,6 +20,7 @@ _MOST_STRAYS = 50
 IMPOSSIBLE_DENSITY = 2000.0
 """Per arcmin²: several times the densest shape catalogues, yet below the 3283 that one galaxy
 per arcmin² gives when radians are read as degrees."""
+_RARE_DENSITY = 400.0
 
 
 class Placed(NamedTuple):
@@ -138,7 +139,7 @@ class Positions:
         if hours and (doubts := self._note_hours(ra, dec)):
             notes += doubts
             self.reading.positions_in_doubt = True
-        notes += self._note_tiny_field(x, y)
+        notes += self._note_tiny_field(x, y) or self._note_radians(x, y, first, second)
         return Placed(x, y, frame.turn(ra, dec), frame)
 
     def _record(self) -> None:
@@ -216,6 +217,16 @@ class Positions:
             "degrees."
         ]
 
+    def _note_radians(self, x: Floats, y: Floats, ra: Floats, dec: Floats) -> list[str]:
+        """A sparse field in radians passes for a very deep one in degrees."""
+        in_doubt = self.may_be_radians and len(x) >= 100 and _fit_radians(ra, dec)
+        if not (in_doubt and _RARE_DENSITY < density(x, y) < np.inf):
+            return []
+        return [
+            f"{self.raw.name}: in degrees, the field has {density(x, y):.0f} rows per arcmin². If "
+            "RA and Dec are in radians, pass --ra-unit rad; --ra-unit deg confirms degrees."
+        ]
+
     def _note_tiny_field(self, x: Floats, y: Floats) -> list[str]:
         width = max(np.ptp(x), np.ptp(y))
         if len(x) < 100 or (width > 20 and not IMPOSSIBLE_DENSITY < density(x, y) < np.inf):
@@ -248,9 +259,13 @@ def density(x: Floats, y: Floats) -> float:
     return float(3600 * len(x) / area) if area > 0 else np.inf
 
 
+def _fit_radians(ra: Floats, dec: Floats) -> bool:
+    return bool(np.abs(ra).max() <= 2 * np.pi and np.abs(dec).max() <= np.pi / 2)
+
+
 def _are_radians(ra: Floats, dec: Floats, frame: Frame | None) -> bool:
     """Whether angles without a unit make sense as radians, and none as degrees."""
-    if np.abs(ra).max() > 2 * np.pi or np.abs(dec).max() > np.pi / 2:
+    if not _fit_radians(ra, dec):
         return False
     if frame is not None and frame.center is not None:
         as_degrees, as_radians = (

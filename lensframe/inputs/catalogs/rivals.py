@@ -22,7 +22,7 @@ _BIAS = re.compile(
 _ADDITIVE = re.compile(r"(?i)(.*_)?c_?[12](_.*)?")
 _RESPONSE = re.compile(rf"{RESPONSE_NAME.pattern}|(?-i:R)")
 _REDSHIFT = re.compile(
-    r"(?i)(.*_)?(z_?(sp|spec.*|ph|phot.*|best|final|mean|median|mode|peak|ml|mc|b|s|l?mod.*|opt)"
+    r"(?i)(.*_)?(z_?(sp|spec.*|ph|phot.*|best|final|mean|median|mode|peak|ml|mc|b|s|l?mod.*|opt|fit)"
     r"|(photo?|spec)_?z|phz|redshift)(_.*)?|.+_z"
 )
 _BETTER_REDSHIFT = re.compile(r"(?i)spec|z_?sp|best|final")

@@ -242,7 +242,7 @@ class _Cut:
             join = _both if isinstance(op, ast.BitAnd) else _either
             return join(self._truth(one, left), self._truth(other, right))
         for value, node in ((one, left), (other, right)):
-            if value.kind == "U" or not _is_whole(value):
+            if not _is_whole(self._number(node) if value.kind == "U" else value):
                 raise self.fault(
                     f"{self._shown(node)} has no bits: it is not a whole number. To join "
                     "conditions, write 'and' or 'or'"

@@ -21,7 +21,7 @@ def record_lines(text: str) -> list[str]:
     if '"' not in text or not any(line.count('"') % 2 for line in lines):
         return lines
     number = position = 0
-    continued = []
+    continued: list[int] = []
     for match in _QUOTED_OR_REMARK.finditer(text):
         if match[0][0] == '"' and "\n" in match[0] and not _DITTO_MARKS.fullmatch(match[0]):
             number, position = number + text.count("\n", position, match.start()), match.start()

@@ -73,7 +73,7 @@ def find_header(
 
 def count_named_numbers(above: Sequence[str], sample: Sequence[str], delimiter: str | None) -> int:
     """How many usual names a header puts over numbers, if this is the table's delimiter."""
-    fields = split(sample[-1], delimiter)
+    tables = [split(line, delimiter) for line in (sample[len(sample) // 2], sample[-1])]
     return max(
         (
             _count_known(
@@ -81,6 +81,7 @@ def count_named_numbers(above: Sequence[str], sample: Sequence[str], delimiter: 
             )
             for line in above
             for names in _readings(line, delimiter)
+            for fields in tables
             if len(names) == len(fields)
         ),
         default=0,

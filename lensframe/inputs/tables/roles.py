@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
+import numpy as np
+
 from lensframe.errors import InputError, suggest
 from lensframe.inputs.tables.raw import Column, RawTable
 
@@ -60,6 +62,8 @@ _RARER_NAMES = {
 KNOWN_ROLES = (*COMMON_NAMES, *_RARER_NAMES)
 _ALL_NAMES = frozenset(name for names in COMMON_NAMES.values() for name in names)
 _LAST_RESORTS = ("xworld", "yworld", "name")
+_ROUNDING = 0.1 / 3600
+"""Degrees. Seconds of time with two decimals are good to 0.075″."""
 _SHAPE_NAME = re.compile(
     r"(?i)(.*(?<![a-z])(?:e|g|gamma|eps|epsilon|shear|ell|ellip|ellipticity|chi)_?)1((?!\d).*)"
 )
@@ -117,6 +121,8 @@ class Roles:
             *([column for column in free if plain_name(column.stem) == name] for name in further),
             common,
         ):
+            if len(matches) > 1 and role in ("ra", "dec"):
+                matches = self._one_notation(matches, 15 if role == "ra" else 1)
             if matches:
                 return self.raw.only(matches, role, f"Choose with --columns {role}=NAME.")
         return None
@@ -224,6 +230,16 @@ class Roles:
                     f"{self.raw.name}: '{columns[one].name}' is given as both {one} and {other}. "
                     "Correct --columns."
                 )
+
+    def _one_notation(self, matches: list[Column], degrees_in_first_part: int) -> list[Column]:
+        """VizieR gives each position twice, in decimal degrees and as its paper printed it."""
+        decimal, degrees = [], []
+        for column in matches:
+            values, mark = self.raw.angles(column)
+            decimal += [column] if mark is None else []
+            degrees.append(values if mark in (None, "deg") else values * degrees_in_first_part)
+        spread = np.ptp(degrees, axis=0)
+        return (decimal or matches)[:1] if not np.any(spread > _ROUNDING) else matches
 
     def _is_off(self, role: str) -> bool:
         return self.given.get(role, "").lower() == "none"
