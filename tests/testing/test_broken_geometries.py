@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from mocks import mock
 from scipy import sparse
 
-from lensframe import GridGeometry
+from lensframe import GridGeometry, Mask
 from lensframe.testing import PluginCheckError, check
+from lensframe_plugins import MaskedGrid
 
 
 class Stretched(GridGeometry):
@@ -80,3 +82,14 @@ def test_a_fault_is_named(geometry, name, words):
         check(geometry)
     assert list(caught.value.faults) == [name]
     assert words in str(caught.value)
+
+
+def test_a_stencil_that_joins_two_pieces_is_named():
+    class Joined(MaskedGrid):
+        def differences(self, order):
+            return sparse.csr_array(np.diff(np.eye(len(self.x)), order, axis=0))
+
+    mask = Mask.from_polygons(exclude=[[(0, -200), (50, -200), (50, 200), (0, 200)]])
+    with pytest.raises(PluginCheckError, match="joins two pieces") as caught:
+        check(Joined, {"holes": "cut"}, catalog=mock(density=12).table, mask=mask)
+    assert list(caught.value.faults) == ["pieces"]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 
 from lensframe import Regularizer
 from lensframe.testing import PluginCheckError, check
@@ -77,6 +78,20 @@ class NeedsEvenCells(Logarithmic):
         return (self.weight_of * kappa) @ np.log(kappa)
 
 
+class AcrossTheGap(TotalVariation):
+    def setup(self, geometry):
+        self.first = sparse.csr_array(np.diff(np.eye(len(geometry.x)), axis=0))
+        self.first = sparse.vstack([self.first, geometry.differences(1)])
+
+
+class Wavy(Regularizer):
+    def value(self, kappa):
+        return np.cos(40 * kappa).sum()
+
+    def gradient(self, kappa):
+        return -40 * np.sin(40 * kappa)
+
+
 def spoilt(base, method, change):
     def replacement(self, *arguments):
         return change(getattr(base, method)(self, *arguments))
@@ -97,6 +112,10 @@ BROKEN = [
     (spoilt(Moving, "updated", lambda _: None), "updated", "must return a regularizer"),
     (InPlace, "updated", "changes the plugin's prior"),
     (Logarithmic, "needs_positive", "needs_positive = True"),
+    (AcrossTheGap, "pieces", "joins two pieces"),
+    (Wavy, "curvature", "not convex"),
+    (spoilt(Moving, "curvature", lambda c: aslinearoperator(-c)), "curvature", "semi-definite"),
+    (spoilt(Moving, "after_pilot", lambda _: None), "after_pilot", "must return a regularizer"),
     (NeedsRectangle, "setup", "masked grid"),
     (NeedsEvenCells, "gradient", "graded grid"),
 ]

@@ -6,7 +6,7 @@ import numpy as np
 import pydantic
 import pytest
 
-from lensframe import LikelihoodTerm, Options, Parameter
+from lensframe import Functional, LikelihoodTerm, Options, Parameter
 from lensframe.testing import PluginCheckError, check
 
 
@@ -60,6 +60,24 @@ class ReducedShear(Sound):
 
     def residual(self, lens):
         return (lens["gamma1"] / (1 - lens.kappa) - self.seen) / 0.1
+
+
+class InCircles(Sound):
+    quantities = ()
+
+    def setup(self, context):
+        super().setup(context)
+        self.functionals = {"mean": self.circles()}
+
+    def circles(self):
+        return Functional.mean_kappa(self.x, self.y, 10)
+
+    def residual(self, lens):
+        return (lens["mean"] - self.seen) / 0.1
+
+
+def ragged(self):
+    return Functional(np.zeros((40, 3)), np.zeros((40, 3)), {"kappa": np.ones(40)})
 
 
 def variant(base, **attributes):
@@ -140,6 +158,9 @@ BROKEN = [
     (variant(Sound, fixes_sheet=lambda self: True), "declarations", "True or False"),
     (variant(Sound, efficiency=np.ones(3)), "declarations", "`efficiency`"),
     (variant(Sound, coupled=True), "declarations", "`groups`"),
+    (variant(InCircles, circles=ragged), "declarations", "(points, probes) = (40, 3)"),
+    (variant(InCircles, fixes_sheet=False), "mass sheet", "Set it to True"),
+    (variant(Sound, derived=lambda self, p: {"a": "b"}), "reporting", "`derived`"),
     (with_level(low=1), "declarations", "between `low` and `high`"),
     (with_level(index=np.arange(40)), "declarations", "integers from 0 to 0"),
     (variant(Sound, nll=lambda self, lens: lens.kappa.sum()), "nll", "Leave out the sum"),
@@ -172,7 +193,8 @@ BROKEN = [
 @pytest.mark.parametrize(
     "term",
     [
-        *(Sound, Sound(), Analytic, Drawing, Pairs, Magnification, ReducedShear),
+        *(Sound, Sound(), Analytic, Drawing, Pairs, Magnification, ReducedShear, InCircles),
+        variant(Analytic, nll=lambda self, lens: np.log1p(self.residual(lens) ** 2)),
         with_level(sigma=0.01),
         variant(with_level(), fixes_sheet=False),
     ],

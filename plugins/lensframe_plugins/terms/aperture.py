@@ -1,7 +1,10 @@
 """A mass known by other means."""
 
+import re
+from typing import Annotated, Self
+
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator
 
 from lensframe import (
     Context,
@@ -16,17 +19,33 @@ from lensframe import (
 from lensframe.arrays import Floats
 
 
+def _with_unit(radius: object) -> str:
+    found = re.fullmatch(r"(\d*\.?\d+)\.? *(kpc|Mpc|arcsec|arcmin)", str(radius).strip())
+    if not (found and float(found[1])):
+        raise ValueError(f"{radius!r} is not a radius with its unit, like 250kpc or 60arcsec.")
+    return found[0]
+
+
+def _in_solar_masses(mass: float) -> float:
+    if mass < 1e6:
+        raise ValueError(f"{mass:g} is too small for a lens. Give solar masses, like 2.1e14.")
+    return mass
+
+
+SolarMasses = Annotated[float, AfterValidator(_in_solar_masses)]
+
+
 class Aperture(LikelihoodTerm):
     """The projected mass in a circle, as from X-rays or dynamics. It fixes the mass sheet."""
 
     class Config(Options):
         center: str
         """RA,DEC of the circle, or x,y for a catalogue in x and y."""
-        radius: str = Field(pattern=r"^ *[0-9.]*[1-9][0-9.]* *(kpc|Mpc|arcsec|arcmin) *$")
+        radius: Annotated[str, BeforeValidator(_with_unit)]
         """With its unit, like 250kpc, 0.5Mpc, 60arcsec or 1arcmin."""
-        mass: float = Field(gt=1e8)
+        mass: SolarMasses
         """In M☉, like 2.1e14, and for the run's H0: that in the cylinder, not in the sphere."""
-        error: float = Field(gt=1e6)
+        error: SolarMasses
         """Its standard deviation in M☉."""
 
     config: Config
@@ -60,7 +79,7 @@ class Aperture(LikelihoodTerm):
         mass = self._mass_per_kappa * lens["mean_kappa"]
         return np.asarray(((mass - self.config.mass) / self.config.error) ** 2 / 2)
 
-    def resimulated(self, lens: Lensing, rng: np.random.Generator) -> "Aperture":
+    def resimulated(self, lens: Lensing, rng: np.random.Generator) -> Self:
         mass = rng.normal(self._mass_per_kappa * lens["mean_kappa"][0], self.config.error)
         return self.replace(config=self.config.model_copy(update={"mass": mass}))
 

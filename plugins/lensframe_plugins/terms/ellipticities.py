@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from lensframe.arrays import Complexes, Floats
+from lensframe.arrays import Complexes, Floats, Integers
 
 _NEIGHBOURS = 6
 _PLANE_NEIGHBOURS = 8
+_QUIET_SHARE = 0.75
 _MOST_PROBES = 50_000
 _MEDIAN_OVER_MEAN = 1.29
 """The variance of the median of six Gaussian numbers, over that of their mean."""
@@ -48,16 +49,20 @@ class Neighbours:
 
 def scatter_about_planes(
     x: Floats, y: Floats, values: Complexes, robust: bool = False
-) -> tuple[slice, Floats]:
+) -> tuple[Integers, Floats]:
     """A sample of the galaxies, and for each an estimate of the variance of the values.
 
     It is the squared offset from a plane through the neighbours' values, so it suits a signal that
-    changes from one galaxy to the next. If `robust`, wild neighbours are left out of the plane.
+    changes from one galaxy to the next. Where the neighbours' values are largest no plane follows
+    the signal, so those galaxies are left out. If `robust`, so are wild neighbours.
     """
-    sample = slice(None, None, 1 + len(x) // _MOST_PROBES)
+    sample = np.arange(0, len(x), 1 + len(x) // _MOST_PROBES)
     points = np.column_stack([x, y])
     count = min(_PLANE_NEIGHBOURS + 2, len(x))
     near = KDTree(points).query(points[sample], count)[1][:, 2:]
+    signal = np.median(abs(values[near]), axis=1)
+    quiet = signal <= np.quantile(signal, _QUIET_SHARE)
+    sample, near = sample[quiet], near[quiet]
     design = np.dstack([np.ones(near.shape), points[near] - points[sample, None]])
     if robust:
         median = np.median(values[near].real, axis=1) + 1j * np.median(values[near].imag, axis=1)
