@@ -17,16 +17,18 @@ def flexed():
 
 
 def test_the_model_is_lenstronomys_flexion():
-    lens_model = pytest.importorskip("lenstronomy.LensModel.lens_model").LensModel(["NIE"])
-    halo = [{"theta_E": 25, "s_scale": 30, "e1": 0.2, "e2": -0.15, "center_x": 7, "center_y": -4}]
-    x, y = np.random.default_rng(0).uniform(-100, 100, (2, 400))
-    xxx, xxy, xyy, yyy = lens_model.flexion(x, y, halo, diff=0.1)
+    lens_model = pytest.importorskip("lenstronomy.LensModel.lens_model").LensModel(
+        ["NIE_POTENTIAL"]
+    )
+    halo = [{"theta_E": 15, "theta_c": 30, "e1": 0.2, "e2": -0.15, "center_x": 7, "center_y": -4}]
+    x, y = np.random.default_rng(0).uniform(-60, 60, (2, 400))
+    xxx, xxy, xyy, yyy = lens_model.flexion(x, y, halo, diff=0.01)
     focus = 1 - lens_model.kappa(x, y, halo)
     first = (xxx + xyy + 1j * (xxy + yyy)) / 2 / focus
     second = (xxx - 3 * xyy + 1j * (3 * xxy - yyy)) / 2 / focus
     table = {"x": x, "y": y, "f1": first.real, "f2": first.imag}
     table |= {"g_flex1": second.real, "g_flex2": second.imag}
-    run = Composition.of({"catalog": table, "terms": {"flexion": {"pixel": 3}}}, ())
+    run = Composition.of({"catalog": table, "terms": {"flexion": {"pixel": 1}}}, ())
     scene = build_scene(run.config, run.terms, run.geometry)
     link = Problem.of(scene.geometry, scene.terms, run.regularizer).links[0]
     lens = link.lensing(lens_model.potential(scene.geometry.psi_x, scene.geometry.psi_y, halo))

@@ -70,7 +70,7 @@ def test_subclasses_need_no_derivatives_and_keep_the_redshifts(term):
     assert "redshifts" in check(term, catalog=table, z_lens=0.3)
     plain, own = (fit(table, terms=[each], **GRID_ONLY) for each in (Shear, term))
     assert np.nanmax(own.maps.kappa) == pytest.approx(np.nanmax(plain.maps.kappa), rel=0.15)
-    assert term.name in own.tables
+    assert "shear" in own.tables
 
 
 @pytest.mark.parametrize("settings", [{}, {"z_lens": 0.3}])

@@ -188,9 +188,8 @@ class Shear(LikelihoodTerm):
         if np.isfinite(self._freedom):
             figures["student_dof"] = self._freedom
         warnings = self._tail_warnings(residual[0] + 1j * residual[1], variance)
-        return Report(
-            figures, tables={self.name: columns}, roles={self.name: "shear"}, warnings=warnings
-        )
+        table = vars(self).get("name", "shear")  # a label, but not a subclass's name
+        return Report(figures, tables={table: columns}, roles={table: "shear"}, warnings=warnings)
 
     @property
     def _is_gaussian(self) -> bool:
