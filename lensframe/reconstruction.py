@@ -25,7 +25,7 @@ from lensframe.run.loading.terms import read_terms, require_on_grid
 from lensframe.run.pipeline import Pipeline, one_thread
 from lensframe.run.progress import Progress
 from lensframe.run.rescaling import UNKNOWN_PIVOT, pivot_of, require_rescalable, rescaled
-from lensframe.run.selection import best_of, try_regularizers
+from lensframe.run.selection import best_of, candidates, try_regularizers
 
 
 class Reconstruction:
@@ -113,7 +113,7 @@ class Reconstruction:
             if composition.regularizer is not None:
                 solution = pipeline.solve(composition.regularizer, report)
             else:
-                trials = try_regularizers(pipeline, composition.regularizers(), executor, report)
+                trials = try_regularizers(pipeline, candidates(composition), executor, report)
                 solution, facts = best_of(trials)
             result = pipeline.finish(solution, executor, report, self.config)
         summary = {**result.summary, **facts, "seconds": time.perf_counter() - started}

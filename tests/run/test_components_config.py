@@ -71,6 +71,9 @@ def test_the_defaults_follow_the_lens():
     assert (modelled["halos"], modelled["weight"]) == ("auto", "evidence")
     assert modelled["regularizer"]["name"] == "gaussian"
     assert modelled["terms"]["images"]["sigma"] == 0.2
+    assert modelled["halo_profile"]["name"] == "isothermal"
+    joint = config_of({"catalog": "a.csv", "images": "a.cat", "halos": 1})
+    assert joint["halo_profile"]["name"] == "nfw"
     assert config_of(modelled) == modelled
     given = config_of({"images": "a.cat", "halos": 2}, terms={"images": {"sigma": 0.1}})
     assert given["terms"]["images"]["sigma"] == 0.1

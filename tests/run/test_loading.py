@@ -109,7 +109,7 @@ def test_the_summary_says_which_columns_were_read(tmp_path):
 
 def test_advice_reaches_the_table_that_it_is_about():
     space = {"x": np.arange(20.0), "y": np.arange(20.0) % 5}
-    with pytest.raises(InputError, match=r"--set terms\.space\.catalog\.columns=e1=NAME"):
+    with pytest.raises(InputError, match=r"--set terms\.space\.catalog\.columns\.e1=NAME"):
         scene_of(mock().table, terms=[Shear, Shear(name="space", catalog=space)])
 
 

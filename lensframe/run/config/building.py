@@ -88,11 +88,11 @@ class Builder:
         return True
 
 
-def with_component_defaults(term: Plugin) -> Any:
-    """The term with its `defaults_with_components` for the options that were not given."""
-    defaults = getattr(term, "defaults_with_components", {})
-    silent = {key: v for key, v in defaults.items() if key not in term.config.model_fields_set}
-    return term.replace(config=term.config.model_copy(update=silent)) if silent else term
+def with_component_defaults(plugin: Plugin) -> Any:
+    """The plugin with its `defaults_with_components` for the options that were not given."""
+    defaults = getattr(plugin, "defaults_with_components", {})
+    silent = {key: v for key, v in defaults.items() if key not in plugin.config.model_fields_set}
+    return plugin.replace(config=plugin.config.model_copy(update=silent)) if silent else plugin
 
 
 def named_options(plugin: Plugin) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self, cast
+from typing import Any, Self
 
 from lensframe.contracts.component import MassComponent
 from lensframe.contracts.geometry import Geometry
@@ -18,8 +18,8 @@ from lensframe.run.config.building import (
     named_options,
     with_component_defaults,
 )
-from lensframe.run.config.defaults import DEFAULTS
-from lensframe.run.config.settings import AUTO, RunConfig, merged, spelled_out
+from lensframe.run.config.defaults import DEFAULTS, PROFILE_FOR_IMAGES_ALONE
+from lensframe.run.config.settings import AUTO, RunConfig, spelled_out
 from lensframe.run.config.shorthands import with_files
 
 
@@ -60,13 +60,17 @@ class Composition:
         else:
             regularizer = builder.single("regularizer", config.regularizer, defaults.regularizer)
         geometry = builder.single("geometry", config.geometry, defaults.geometry)
+        if config.has_components:
+            geometry = with_component_defaults(geometry)
         if config.has_halos or config.halo_profile or config.z_lens:
-            halo = builder.single("halo_profile", config.halo_profile, defaults.halo_profile)
+            alone = all(wants_strong_lensing_defaults([term]) for term in terms)
+            profile = PROFILE_FOR_IMAGES_ALONE if alone else defaults.halo_profile
+            halo = builder.single("halo_profile", config.halo_profile, profile)
 
         # Only a prior that describes the field gives the evidence a meaning.
         weight = "evidence" if regularizer is not None and regularizer.zero_mean else "cv"
-        silent = {"weight": weight, "priors": {"edge_shear": defaults.edge_shear}}
-        config = RunConfig.parse(merged(silent, settings))
+        if "weight" not in config.model_fields_set:
+            config = config.model_copy(update={"weight": weight})
         return cls(config, terms, regularizer, geometry, builder.registry, components, halo)
 
     @property
@@ -75,21 +79,8 @@ class Composition:
         refits = self.config.errors in ("bootstrap", "resimulate") or self.config.leave_one_out
         return refits or self.regularizer is None
 
-    def regularizers(self, chosen: Sequence[Any] | None = None) -> list[Regularizer]:
-        """The chosen ones; or the run's own, and all with a free weight that need no option."""
-        if chosen is not None:
-            return self._chosen(chosen)
-        found = {
-            name: cast(Regularizer, plugin())
-            for name, plugin in sorted(self.registry.classes["regularizer"].items())
-            if not any(field.is_required() for field in plugin.Config.model_fields.values())
-            if getattr(plugin, "weight", None) is None
-        }
-        if self.regularizer is not None:
-            found[self.regularizer.name] = self.regularizer
-        return list(found.values())
-
-    def _chosen(self, chosen: Sequence[Any]) -> list[Regularizer]:
+    def regularizers(self, chosen: Sequence[Any]) -> list[Regularizer]:
+        """From names, classes or objects. The run's own keeps its options."""
         found: dict[str, Regularizer] = {}
         for given in chosen:
             if isinstance(given, str):

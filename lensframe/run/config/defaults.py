@@ -9,7 +9,6 @@ class Defaults(NamedTuple):
     regularizer: str
     geometry: str
     halo_profile: str
-    edge_shear: float = 0.3
 
 
 # By whether some points need a fine grid (multiple images), and whether the lens has components.
@@ -20,3 +19,5 @@ DEFAULTS = {
     (False, True): Defaults("gaussian", "mask", "nfw"),
     (True, True): Defaults("gaussian", "graded", "nfw"),
 }
+# Images alone see only a cluster's core, which is flatter than NFW's cusp in real clusters.
+PROFILE_FOR_IMAGES_ALONE = "isothermal"
