@@ -8,7 +8,7 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
-          paths: [.]
+          paths: [., plugins]
           options:
             show_root_heading: true
             show_source: false
@@ -18,22 +18,33 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
-  - Using:
+  - Starting:
       - first-map.md
+      - tutorial-weak.md
+      - tutorial-strong.md
+      - choosing-a-model.md
+      - glossary.md
+  - Data:
       - conventions.md
       - catalogues.md
       - masks.md
-      - masses.md
+      - simulating.md
+  - Models:
+      - components.md
       - strong-lensing.md
       - regularizers.md
+  - Results:
+      - masses.md
       - errors.md
+      - figures.md
       - results.md
+  - Running:
       - configuration.md
-      - simulating.md
       - parallel.md
   - Extending:
       - plugins.md
       - plugin-term.md
+      - plugin-component.md
       - plugin-regularizer.md
       - plugin-geometry.md
   - Reference:

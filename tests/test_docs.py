@@ -1,49 +1,57 @@
-"""Run the manual's examples, page by page."""
+"""Run the manual's examples, page by page, and hold its lists complete."""
 
 import re
-import runpy
-import shlex
+import tomllib
 from pathlib import Path
 
-import matplotlib
 import pytest
+from manual import FIGURES, ROOT, blocks, run_examples
 
-from lensframe.cli import main
+import lensframe
 from lensframe.registry import Registry, _Hooks
 
-ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-BLOCKS = {page.name: BLOCK.findall(page.read_text("utf-8")) for page in ROOT.glob("docs/*.md")}
-PAGES = sorted(page for page, found in BLOCKS.items() if {"sh", "python"} & {b[0] for b in found})
+TEXTS = {page.name: page.read_text("utf-8") for page in ROOT.glob("docs/*.md")}
+PAGES = sorted(page for page in TEXTS if {"sh", "python"} & {b[0] for b in blocks(page)})
+
+
+def built_ins():
+    plugins = (plugin for known in Registry().classes.values() for plugin in known.values())
+    return [plugin for plugin in plugins if plugin.__module__.startswith("lensframe_plugins")]
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_examples_run(page, tmp_path, monkeypatch):
-    matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    for number, (kind, title, text) in enumerate(BLOCKS[page]):
-        if title:
-            Path(title).write_text(text, encoding="utf-8")
-        elif kind == "python":
-            script = Path(f"example_{number}.py")
-            script.write_text(text, encoding="utf-8")
-            runpy.run_path(str(script), run_name="__main__")
-        elif kind == "sh":
-            for line in text.splitlines():
-                program, *arguments = shlex.split(line)
-                with pytest.raises(SystemExit) as stop:
-                    main(arguments)
-                assert (program, stop.value.code) == ("lensframe", 0), line
+    run_examples(page)
+    for name, source in FIGURES.get(page, {}).items():
+        assert f"]({name})" in TEXTS[page]
+        assert Path(source).exists()
 
 
 def test_every_hook_and_built_in_plugin_is_documented():
-    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
-    names = [
-        name
-        for known in Registry().classes.values()
-        for name, plugin in known.items()
-        if plugin.__module__.startswith("lensframe_plugins")
-    ]
+    manual = "".join(TEXTS.values())
     hooks = [name for name in vars(_Hooks) if name.startswith("lensframe")]
+    names = [plugin.name for plugin in built_ins()]
     assert not [name for name in names + hooks if f"`{name}`" not in manual]
+
+
+def test_the_api_page_has_every_public_name_and_built_in_plugin():
+    listed = set(re.findall(r"^::: (\S+)", TEXTS["api.md"], re.MULTILINE))
+    promised = {f"lensframe.{name}" for name in lensframe.__all__}
+    promised |= {f"{plugin.__module__}.{plugin.__name__}" for plugin in built_ins()}
+    assert not promised - listed
+
+
+def test_the_readme_links_to_every_page_and_to_no_missing_file():
+    links = re.findall(
+        r'(?:\]\(|src=")(?!https:)([^)"#]+)', (ROOT / "README.md").read_text("utf-8")
+    )
+    assert not [link for link in links if not (ROOT / link).exists()]
+    assert set(TEXTS) - {Path(link).name for link in links} == {"index.md"}
+
+
+def test_the_citation_and_the_changelog_are_of_this_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert f"\n## {version}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")

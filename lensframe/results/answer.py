@@ -137,8 +137,10 @@ def p_value(null: NullTest) -> str:
 
 def halo_size(record: Record, halo: Entry) -> tuple[str, str]:
     """The name and value of what says best how massive a halo is."""
-    for key in _HALO_SIZES:
-        if found := estimate(halo, key):
+    # A plugin's halo may have none of the usual numbers.
+    own = (key for key in halo if f"{key}_error" in halo and key not in ("x", "y", "ra", "dec"))
+    for key in (*_HALO_SIZES, *own):
+        if isinstance(halo.get(key), float) and (found := estimate(halo, key)):
             label, unit = findings.in_plain_words(record, key)
             return label, found.text(unit)
     return "", ""

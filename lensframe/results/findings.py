@@ -36,6 +36,9 @@ _NAMES = {
     "angle": ("angle", "°"),
     "gamma1": ("γ₁", ""),
     "gamma2": ("γ₂", ""),
+    "concentration": ("concentration", ""),
+    "ra": ("RA", "°"),
+    "dec": ("Dec", "°"),
     "x": ("x", "″"),
     "y": ("y", "″"),
 }
@@ -154,6 +157,11 @@ def main_parameters(record: Record) -> dict[str, Estimate]:
         and not (name.endswith("_arcsec") and name.replace("_arcsec", "_kpc") in known)
     }
     return dict(sorted(chosen.items(), key=lambda item: item[0] != "h0")[:_MOST_PARAMETERS])
+
+
+def is_built_in(key: str) -> bool:
+    """Whether the built-in components report a number of this name."""
+    return key in _NAMES
 
 
 def in_plain_words(record: Record, name: str) -> tuple[str, str]:

@@ -101,6 +101,18 @@ def _tables(record: Record) -> Iterator[tuple[str, str, list[Column], Sequence[E
     keys = ["m200", "concentration", "velocity_dispersion", "theta_e_arcsec", "kappa_s"]
     keys += ["r200_kpc" if record.distances else "scale_radius_arcsec"]
     keys += [f"core_{lengths}", f"cut_{lengths}", "axis_ratio", "angle"]
+    # A plugin's halo reports numbers of its own.
+    others = [
+        key
+        for row in rows
+        for key in row
+        if f"{key}_error" in row and not findings.is_built_in(key)
+    ]
+    keys += list(
+        dict.fromkeys(
+            key for key in others if all(isinstance(row.get(key, 0.0), float) for row in rows)
+        )
+    )
     columns = [Column("halo", "halo"), Column("profile", "profile"), *_SKY, *_PLANE]
     columns += [Column(key, *findings.in_plain_words(record, key)) for key in keys]
     yield (

@@ -7,7 +7,16 @@ from astropy.coordinates import Angle
 from astropy.wcs import WCS
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from result_examples import DISTANCES, TWIN, strong_result, weak_result
+from result_examples import (
+    DISTANCES,
+    TWIN,
+    even,
+    halos,
+    on_grid,
+    result_of,
+    strong_result,
+    weak_result,
+)
 
 from lensframe.errors import InputError
 from lensframe.frame import Frame
@@ -54,10 +63,13 @@ def test_a_fit_that_did_not_converge_says_so_in_the_picture():
 
 
 def test_a_peak_that_noise_could_make_is_not_marked():
-    result = weak_result()
-    ax = map_figure(weak_result(significance=result.significance / 10)).axes[0]
-    assert [text.get_text() for text in ax.texts] == ["200 kpc"]
-    assert len(ax.lines) == 1
+    maps = on_grid(halos((-90, 0, 0.4, 10), (90, 0, 0.5, 10)), even(), even())
+    figure = map_figure(result_of(maps, significance=maps.kappa * np.where(maps.xs > 0, 20, 2)))
+    ax = figure.axes[0]
+    assert [text.get_text() for text in ax.texts] == ["1", "200 kpc"]
+    (dotted,) = (line for line in ax.lines if line.get_linestyle() == ":")
+    assert np.nanmax(abs(dotted.get_xdata() + 90)) < 30
+    assert "not significant" in texts(figure)
 
 
 @pytest.mark.parametrize(

@@ -12,10 +12,13 @@ from lensframe.lens.maps import Maps
 from lensframe.results.measure.peaks import LEAST_SIGNIFICANCE
 from lensframe.results.measure.pixels import record_pixels
 from lensframe.results.notation import even_steps, round_step
-from lensframe.results.record import Record, kappa_error
+from lensframe.results.record import Record, kappa_error, tables_of
 
 # Chosen by eye: finer pieces of a line, or more levels, cannot be told apart in print.
 _SUBDIVISIONS, _MOST_POINTS, _MOST_LEVELS = 6, 600, 7
+_BRIGHT = 0.2
+"""Of the way from the median to the top: where the colours turn from the background's, by eye."""
+_SPECK = 6
 _STRETCHED_LEVELS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5, 2.0)
 
 
@@ -60,6 +63,32 @@ def mass_contours(record: Record, levels: Sequence[float], factor: float = 1.0) 
         return contour_lines(record.maps, factor * record.maps.kappa, levels)
     pixels = record_pixels(record)
     return _traced(pixels.xs, pixels.ys, factor * pixels.image("kappa"), levels)
+
+
+def noise_patches(record: Record) -> list[Contour]:
+    """The outlines of patches that are bright enough to pass for clumps, but not significant.
+
+    Empty with multiple images, which detect mass that the S/N knows nothing of.
+    """
+    maps, significance = record.maps, record.significance
+    if (
+        significance is None
+        or tables_of(record, "images")
+        or any(m.galaxies for m in maps.components)
+    ):
+        return []
+    kappa = np.where(maps.area > 0, maps.kappa, np.nan)
+    median, top = np.nanmedian(kappa), np.nanmax(kappa)
+    level = float(median + _BRIGHT * (top - median))
+    patches, count = ndimage.label(kappa > level)
+    best = ndimage.maximum(np.nan_to_num(significance), patches, np.arange(count + 1))
+    # Specks of a few points, as on a cluster's flank, pass for nothing.
+    noise = (np.asarray(best) < LEAST_SIGNIFICANCE) & (np.bincount(patches.ravel()) > _SPECK)
+    chosen = (patches > 0) & noise[patches]
+    if not chosen.any():
+        return []
+    near = ndimage.binary_dilation(chosen, iterations=2) & (chosen | (patches == 0))
+    return contour_lines(maps, np.where(near, kappa, median), [level])
 
 
 def significance_levels(significance: Floats) -> list[float]:

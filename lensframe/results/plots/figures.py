@@ -1,6 +1,7 @@
 """The map as a figure for a paper, and a result on the user's own axes."""
 
 import io
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -37,7 +38,7 @@ from lensframe.results.record import Record, efficiency_at
 ALERT = "#b3261e"
 # In inches, and fixed, since matplotlib's own layout draws everything twice. Shrunk to a
 # journal's column of 88 mm, the 10 pt letters of one panel stay near 7 pt.
-PANEL, LEFT, BOTTOM, GAP, BAR, KEY_ROW = 3.6, 1.15, 0.55, 1.0, 0.85, 0.19
+PANEL, LEFT, BOTTOM, GAP, BAR, KEY_ROW = 3.6, 1.15, 0.55, 1.0, 1.0, 0.19
 STYLE: dict[Any, Any] = {
     "font.family": "DejaVu Sans",  # It comes with matplotlib, and has every letter in use.
     "font.size": 10,
@@ -106,7 +107,7 @@ def map_figure(record: Record, dpi: float = 220) -> Figure:
     for ax, window in zip(axes, windows, strict=True):
         colors = paint(ax, maps, kappa.sample, record.frame, kappa.norm, kappa.cmap, [window])
         if window is not zoom:
-            key |= draw_contours(ax, record, outline, "white")
+            key |= draw_contours(ax, record, outline, "white") | marking.mark_noise(ax, record)
         for pattern in hatch(ax, maps, record.frame):
             label = "no galaxies" if pattern == BRIDGED else "no data constrain the map"
             key[label] = Patch(facecolor="none", edgecolor="0.45", hatch=pattern * 2, lw=0.4)
@@ -118,7 +119,7 @@ def map_figure(record: Record, dpi: float = 220) -> Figure:
             key |= marking.mark_images(ax, record)
         key |= marking.mark_peaks(ax, record, None if window is zoom else zoom)
         ax.set(xlim=window[:2], ylim=window[2:])
-        marking.scale_bar(ax, record)
+        marking.scale_bar(ax, record, dark=_is_blank_at_scale_bar(record, window))
         flag_unconverged(ax, record)
     if zoom:
         left, right, bottom, top = zoom
@@ -176,10 +177,12 @@ def add_key(figure: Figure, key: marking.Key) -> None:
     style: dict[str, Any] = {"fontsize": 8.5, "frameon": False, "ncols": columns}
     style |= {"handlelength": 1.4, "handletextpad": 0.5, "columnspacing": 1.2, "borderpad": 0}
     legend = figure.legend(key.values(), key, loc="upper center", **style)
-    for handle in legend.get_lines():  # White lines need their edge on white paper.
-        handle.set(
-            **marking.outlined(max(handle.get_linewidth() * (handle.get_ls() != "None"), 1) + 0.9)
-        )
+    # White lines need an edge, or another colour, on white paper.
+    for handle in legend.get_lines():
+        if handle.get_linestyle() == ":":
+            handle.set_color("0.3")
+        else:
+            handle.set(**marking.outlined(1.9))
 
 
 def flag_unconverged(ax: Axes, record: Record) -> None:
@@ -221,6 +224,12 @@ def core_window(record: Record) -> Window | None:
     return x0 - half, x0 + half, y0 - half, y0 + half
 
 
+def _is_blank_at_scale_bar(record: Record, window: Window) -> bool:
+    left, right, bottom, top = window
+    x, y = left + (right - left) * np.linspace(0.06, 0.25, 5), bottom + 0.08 * (top - bottom)
+    return bool(np.isnan(record.maps.interpolate(record.maps.kappa, x, y)).mean() > 0.5)
+
+
 def _default_contours(record: Record) -> str:
     return "kappa" if record.significance is None else "significance"
 
@@ -229,7 +238,10 @@ def _add_bar(figure: Figure, colors: AxesImage, quantity: Quantity) -> None:
     box, inch = figure.axes[-1].get_position(original=True), 1 / figure.get_figwidth()
     place = figure.add_axes((box.x1 + 0.1 * inch, box.y0, 0.14 * inch, box.height))
     place.tick_params(labelsize=9)
-    _color_bar(colors, quantity, cax=place).ax.yaxis.label.set_fontsize(9)
+    label = _color_bar(colors, quantity, cax=place).ax.yaxis.label
+    # Two lines where one, at about 14 letters an inch, would outgrow a flat map.
+    room = int(14 * (box.height * figure.get_figheight() + 0.2))
+    label.set(text=textwrap.fill(quantity.label, room), fontsize=9)
 
 
 def _color_bar(colors: AxesImage, quantity: Quantity, **place: Any) -> Colorbar:

@@ -10,6 +10,7 @@ from matplotlib.patheffects import withStroke
 from lensframe.lens.critical import critical_curves
 from lensframe.results import findings
 from lensframe.results.findings import marked_halos, marked_peaks, sources
+from lensframe.results.measure.contours import noise_patches
 from lensframe.results.notation import round_step
 from lensframe.results.plots.drawing import Window, draw_lines, projections
 from lensframe.results.record import Record, efficiency_at
@@ -19,9 +20,9 @@ Key: TypeAlias = dict[str, Artist]
 CRITICAL, IMAGE, HALO = "#35e0ff", "#7dff6b", "#4dffc3"
 
 
-def outlined(width: float) -> dict[str, Any]:
-    """A dark edge, since a mark may lie on the brightest colour or outside the field."""
-    return {"path_effects": [withStroke(linewidth=width, foreground="black")]}
+def outlined(width: float, color: str = "black") -> dict[str, Any]:
+    """An edge, since a mark may lie on the brightest colour or outside the field."""
+    return {"path_effects": [withStroke(linewidth=width, foreground=color)]}
 
 
 def mark_peaks(ax: Axes, record: Record, spared: Window | None = None) -> Key:
@@ -53,6 +54,13 @@ def mark_peaks(ax: Axes, record: Record, spared: Window | None = None) -> Key:
     return key
 
 
+def mark_noise(ax: Axes, record: Record) -> Key:
+    """Dotted outlines around bright patches that are not significant."""
+    outlines = (patch.points for patch in noise_patches(record))
+    line = draw_lines(ax, record.frame, outlines, color="white", linewidth=0.9, linestyle=":")
+    return {"not significant": line} if line else {}
+
+
 def mark_critical_curves(ax: Axes, record: Record, z: float | None) -> Key:
     """For sources at z."""
     curves = (curve.points for curve in critical_curves(record.maps, efficiency_at(record, z)))
@@ -73,7 +81,7 @@ def mark_images(ax: Axes, record: Record) -> Key:
     return {"multiple image": ax.plot(x, y, "o", scalex=False, scaley=False, **style)[0]}
 
 
-def scale_bar(ax: Axes, record: Record) -> None:
+def scale_bar(ax: Axes, record: Record, dark: bool = False) -> None:
     """In kpc where the lens has a redshift, else as an angle. The axes must be in arcsec."""
     across = float(np.ptp(ax.get_xlim()))
     if record.distances:
@@ -85,6 +93,7 @@ def scale_bar(ax: Axes, record: Record) -> None:
         length = unit * max(round_step(across / 9 / unit), unit > 1)
         label = f"{length / unit:g}{sign}"
     ends = np.array([0.06, 0.06 + length / across])
-    style: dict[str, Any] = {"color": "white", "transform": ax.transAxes}
-    ax.plot(ends, [0.05, 0.05], lw=1.8, scalex=False, scaley=False, **style, **outlined(3))
-    ax.text(ends[0], 0.068, label, size=9.5, va="bottom", **style, **outlined(1.8))
+    ink, edge = ("black", "white") if dark else ("white", "black")
+    style: dict[str, Any] = {"color": ink, "transform": ax.transAxes}
+    ax.plot(ends, [0.05, 0.05], lw=1.8, scalex=False, scaley=False, **style, **outlined(3, edge))
+    ax.text(ends[0], 0.068, label, size=9.5, va="bottom", **style, **outlined(1.8, edge))
