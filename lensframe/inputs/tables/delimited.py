@@ -16,7 +16,13 @@ from numpy.typing import NDArray
 from lensframe.arrays import Integers
 from lensframe.errors import InputError
 from lensframe.inputs.limits import require_rows
-from lensframe.inputs.tables.fields import count_numbers, find_delimiter, split, without_remark
+from lensframe.inputs.tables.fields import (
+    DELIMITERS,
+    count_numbers,
+    find_delimiter,
+    split,
+    without_remark,
+)
 from lensframe.inputs.tables.headers import (
     count_named_numbers,
     find_header,
@@ -47,7 +53,7 @@ def parse_table(
     sample = [lines[index] for index in indices[:: 1 if ragged else max(1, len(indices) // 60)]]
     # A cell may hold a list with another separator. Then only the header can tell.
     top = lines[: indices[:5][-1]][-100:]
-    candidates = dict.fromkeys([find_delimiter(sample), *";|\t,", None])
+    candidates = dict.fromkeys([find_delimiter(sample), *DELIMITERS, None])
     delimiter = max(candidates, key=lambda each: count_named_numbers(top, sample, each))
     tables = [fields for line in sample if count_numbers(fields := split(line, delimiter))]
     if not tables:

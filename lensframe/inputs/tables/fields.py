@@ -1,34 +1,40 @@
-"""Splitting the lines of a text table into fields."""
+"""Splitting a text table into records and fields. The csv module reads all quoting."""
 
 import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from statistics import mean
 
 from lensframe.inputs.tables.numbers import SPREADSHEET_ERROR, is_number
 
-_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
-_QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]++|"")*+"(?![^\s,;|])')
-_QUOTED_OR_REMARK = re.compile(rf"(?m)(?:^[ \t]*[#%!]|\s#).*|{_QUOTED.pattern}")
-_DITTO_MARKS = re.compile(r'"[,;|]?\s(?s:.*)[\s,;|]"')
+DELIMITERS = ";|\t,"
 _REMARK = re.compile(rf"\s(?!{SPREADSHEET_ERROR.pattern})#")
+_DITTO = re.compile(r'(^|[\s,;|])"([\s,;|]|$)')
 
 
 def record_lines(text: str) -> list[str]:
     """The lines, with a record that a quoted cell continues on its first, and # on its others."""
     lines = text.split("\n")
-    if '"' not in text or not any(line.count('"') % 2 for line in lines):
-        return lines
-    number = position = 0
-    continued: list[int] = []
-    for match in _QUOTED_OR_REMARK.finditer(text):
-        if match[0][0] == '"' and "\n" in match[0] and not _DITTO_MARKS.fullmatch(match[0]):
-            number, position = number + text.count("\n", position, match.start()), match.start()
-            continued += range(number, number + match[0].count("\n"))
-    for index in reversed(continued):
-        lines[index : index + 2] = f"{lines[index]} {lines[index + 1]}", "#"
+    for start in [i for i, line in enumerate(lines) if line.count('"') % 2] if '"' in text else ():
+        is_open = without_remark(lines[start]).count('"') % 2 and lines[start][0] not in "#%!"
+        count = (
+            max(_record_length(lines, start, mark) for mark in DELIMITERS + " ") if is_open else 1
+        )
+        record = lines[start : start + count]
+        if count > 1 and not (_DITTO.search(record[0]) and _DITTO.search(record[-1])):
+            lines[start : start + count] = " ".join(record), *"#" * (count - 1)
     return lines
+
+
+def _record_length(lines: Sequence[str], start: int, delimiter: str) -> int:
+    rest = (lines[index] for index in range(start, len(lines)))
+    reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
+    with suppress(csv.Error):
+        next(reader)
+        return reader.line_num
+    return 1
 
 
 def without_remark(line: str) -> str:
@@ -41,14 +47,12 @@ def without_remark(line: str) -> str:
 
 def split(line: str, delimiter: str | None) -> list[str]:
     """The fields of a line; None splits at runs of white space."""
-    if '"' not in line:
-        return line.split(delimiter)
-    if delimiter is None:
-        return [quoted or bare for quoted, bare in _WORD.findall(line)]
-    try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return [line]
+    if '"' in line:
+        text = line if delimiter else " ".join(line.split())
+        with suppress(csv.Error):
+            mark, strict = delimiter or " ", delimiter is None
+            return next(csv.reader([text], delimiter=mark, skipinitialspace=True, strict=strict))
+    return line.split(delimiter)
 
 
 def count_numbers(fields: Sequence[str]) -> int:
@@ -60,8 +64,10 @@ def find_delimiter(sample: Sequence[str]) -> str | None:
     """The delimiter that yields the most numbers from these lines; None for white space."""
     rows = [line for line in sample if re.search(r"\d", line)] or sample
     best, most = None, (False, 0.0)
-    for delimiter in ";|\t,":
-        tables = [split(line, delimiter) for line in rows if delimiter in _QUOTED.sub("", line)]
+    for delimiter in DELIMITERS:
+        tables = [
+            split(line, delimiter) for line in rows if delimiter in re.sub('"[^"]*"', "", line)
+        ]
         if len(tables) <= len(rows) / 2 or _is_white_space(rows, delimiter):
             continue
         # Lists inside cells differ in length, and rows do not.
