@@ -17,7 +17,7 @@ from lensframe.cli.help import Command, Group
 from lensframe.errors import InputError
 from lensframe.files import expanded
 
-_COMMANDS: dict[str, dict[Callable[..., None], list[str]]] = {
+_COMMANDS: dict[str, dict[Any, list[str]]] = {
     "Map a cluster": {
         mocks.demo: [],
         inspection.inspect: ["galaxies.fits", "galaxies.fits --columns e1=G1,e2=G2 --flip-e2"],

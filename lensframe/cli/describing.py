@@ -18,8 +18,8 @@ def describe(record: Record) -> Iterator[str]:
     yield f"κ refers to {summary['kappa_refers_to']}. {summary['normalisation']['description']}"
     for peak in findings.marked_peaks(record)[:_MOST_PEAKS]:
         strength = "" if peak["significance"] is None else f", S/N {peak['significance']:.1f}"
-        halo = findings.halo_at(record, peak)
-        rest = f"; it is halo {halo}" if halo else _place_error(peak)
+        name = findings.halo_at(record, peak)
+        rest = f"; it is halo {name}" if name else _place_error(peak)
         yield f"Peak at {_place(peak)}: κ {peak['kappa']:.2f}{strength}{rest}"
     if record.significance is not None and not findings.marked_peaks(record):
         yield "No peak is significant."

@@ -43,18 +43,12 @@ def reconstruct(
 ) -> None:
     """Fit a mass map to a catalogue, to multiple images, or as a config says."""
     from lensframe.executor import Executor
-    from lensframe.results.storage.saving import output_files, save
 
     reconstruction = _compose(source, changes, plugin)
-    overlay = "overlay" in reconstruction.config
-    if overlay and no_report:
-        raise InputError(
-            "--no-report draws nothing, so there would be no overlay. Drop one of them."
-        )
-    check_writable([out / name for name in output_files(not no_report, overlay)], overwrite)
+    _check_output(out, overwrite, reconstruction, no_report)
     with Executor(workers, scheduler) as executor, console.progress(quiet) as progress:
         result = reconstruction.run(executor, progress)
-        save(result, out, overwrite, report=not no_report)
+        result.save(out, overwrite, report=not no_report)
     conclude(result, out, quiet)
 
 
@@ -81,6 +75,7 @@ def compare(
 
     check_writable([out / name for name in comparison_files.OUTPUT_FILES], overwrite)
     reconstruction = _compose(source, changes, plugin)
+    _check_output(out, overwrite, reconstruction)
     with Executor(workers, scheduler) as executor, console.progress(quiet) as progress:
         found = comparison.compare(
             reconstruction, comma_list(regularizers), truth, executor, progress
@@ -138,18 +133,19 @@ def rescale(
     changes: Changes,
     plugin: Plugins = None,
     overwrite: Overwrite = False,
+    no_report: NoReport = False,
     quiet: Quiet = False,
 ) -> None:
     """Fix the mass sheet of a finished map with sizes, counts or other magnifications."""
     from lensframe import Result
-    from lensframe.results.storage.saving import OUTPUT_FILES
 
-    check_writable([out / name for name in OUTPUT_FILES], overwrite)
     result = Result.load(earlier)
     if result.distances is not None:  # so that --z-source alone is a valid config
         changes = [("z_lens", result.distances.z_lens), *changes]
-    result = _compose(source, changes, plugin).rescale(result)
-    result.save(out, overwrite)
+    reconstruction = _compose(source, changes, plugin)
+    _check_output(out, overwrite, reconstruction, no_report)
+    result = reconstruction.rescale(result)
+    result.save(out, overwrite, report=not no_report)
     conclude(result, out, quiet)
 
 
@@ -199,6 +195,19 @@ def conclude(result: "Result", out: Path, quiet: bool) -> None:
     console.warn(result.warnings)
     if not result.converged:
         raise typer.Exit(1)
+
+
+def _check_output(
+    out: Path, overwrite: bool, reconstruction: "Reconstruction", no_report: bool = False
+) -> None:
+    from lensframe.results.storage.saving import output_files
+
+    overlay = "overlay" in reconstruction.config
+    if overlay and no_report:
+        raise InputError(
+            "--no-report draws nothing, so there would be no overlay. Drop one of them."
+        )
+    check_writable([out / name for name in output_files(not no_report, overlay)], overwrite)
 
 
 def _compose(source: Path | None, changes: Changes, plugins: list[Path] | None) -> "Reconstruction":

@@ -1,6 +1,6 @@
 """A result in words: the report's opening sentences, its table of answers, and the captions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from lensframe.results import findings
@@ -15,6 +15,14 @@ _COUNTS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight")
 _PROFILES = {"nfw": "NFW", "dpie": "dPIE"}
 _HALO_SIZES = ("m200", "velocity_dispersion", "theta_e_arcsec", "kappa_s")
 _MOST_PEAKS = 4
+_DATA = {
+    "shear": "galaxy shapes",
+    "size": "galaxy sizes",
+    "images": "multiple images",
+    "delays": "time delays or flux ratios",
+    "flexion": "measurements of flexion",
+    "arc": "pixels of an arc",
+}
 
 
 class Answer(NamedTuple):
@@ -43,10 +51,12 @@ def sentences(record: Record, null: NullTest | None) -> list[str]:
         said.append(f"The model has {_counted(len(fitted), 'halo')}{heaviest}.")
     elif mass:
         said.append(f"A second fit, with halos, gives the main one M200c = {mass.text('M☉')}.")
+    if members := sum(len(each.centres) for each in record.maps.components if each.galaxies):
+        said.append(f"It includes {members} member galaxies.")
     if record.distances is None:
         said.append("Without a lens redshift (--z-lens) there are no masses.")
     if (rms := summary.get("image_rms_arcsec")) is not None:
-        said.append(f"It reproduces the multiple images to {rms:.2f}″ rms.")
+        said.append(f"The multiple images are reproduced to {rms:.2f}″ rms.")
     if (unseen := summary.get("leave_one_out_rms_arcsec")) is not None:
         said.append(f"A system left out of the fit is predicted to {unseen:.2f}″ rms.")
     if null:
@@ -92,12 +102,11 @@ def assumptions(record: Record) -> list[str]:
 
 def data_used(record: Record) -> str:
     """Like '2838 galaxy shapes and 83 multiple images'."""
-    known = {"shear": "galaxy shapes", "size": "galaxy sizes", "images": "multiple images"}
-    parts = [
-        f"{term['count']:,} {known.get(name, f'data of the term “{name}”')}"
-        for name, term in (record.summary.get("terms") or {}).items()
-        if "count" in term
-    ]
+    terms, parts = record.config.get("terms"), []
+    for label, term in (record.summary.get("terms") or {}).items():
+        options = terms.get(label) if isinstance(terms, Mapping) else None
+        kind = _DATA.get((options or {}).get("name", label), f"data of the term “{label}”")
+        parts += [f"{term['count']:,} {kind}"] if "count" in term else []
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "its data"
 
 

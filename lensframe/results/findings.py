@@ -124,7 +124,8 @@ def masses(record: Record) -> list[Entry]:
     peaks, distances = marked_peaks(record), record.distances
     if distances is None or not (centres := peaks or marked_halos(record)):
         return []
-    x, y, found = centres[0]["x"], centres[0]["y"], []
+    x, y = centres[0]["x"], centres[0]["y"]
+    found: list[Entry] = []
     for kpc in _RADII_KPC:
         mass = aperture_mass(record, x, y, kpc / distances.kpc_per_arcsec)
         if mass.covered == 1 and not _reaches_unconstrained(record, x, y, mass.radius_arcsec):

@@ -90,7 +90,7 @@ def mode_panels(record: Record) -> Iterator[Panel]:
     maps = record.maps
     excess = maps.kappa - np.nansum(maps.kappa * maps.area) / maps.area.sum()
     # A cusp would set a scale on which any B mode looks blank.
-    limit = max(np.nanquantile(abs(excess), 0.998), np.nanmax(abs(record.b_mode)), 1e-6)
+    limit = float(np.max([np.nanquantile(abs(excess), 0.998), np.nanmax(abs(record.b_mode)), 1e-6]))
     colors = Scale("", -limit, limit)
     yield Panel("E mode", _map(record, excess, colors, "RdBu_r"), "The map's κ, less its mean.")
     yield Panel("B mode", _map(record, record.b_mode, colors, "RdBu_r"), "On the same scale.")
@@ -131,13 +131,13 @@ def joint_panels(record: Record) -> Iterator[Panel]:
             wide = drawn[-1].max() > 8 * drawn[-1].min() > 0
             axis = f"{label} ({unit})" if unit else label
             scales.append(Scale.around(axis, drawn[-1], best[-1], log=wide))
-        chart = Chart(*scales[:2])
+        chart = Chart(scales[0], scales[1])
         chart.points(drawn[0], drawn[1], FAINT, "samples", size=3.5, opacity=0.7)
         chart.points(best[0], best[1], MODEL, "best fit", size=8)
         first, second = (findings.in_plain_words(record, name)[0] for name in pair)
         title = f"{first} and {second.removeprefix(first.partition(' ')[0] + ' ')}"
         title = title[:1].upper() + title[1:]
-        correlation = f"{np.corrcoef(*drawn)[0, 1]:.2f}".replace("-", "−")
+        correlation = f"{np.corrcoef(drawn[0], drawn[1])[0, 1]:.2f}".replace("-", "−")
         yield Panel(title, chart, f"Correlation {correlation}.")
 
 

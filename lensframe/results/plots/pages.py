@@ -69,9 +69,10 @@ def section(title: str, *parts: str) -> Html:
     return tag("section", tag("h2", title), *parts) if any(parts) else Html()
 
 
-def folded(title: str, content: str) -> Html:
-    """Shown when the title is clicked. Nothing at all without content."""
-    return tag("details", tag("summary", title), content) if content else Html()
+def folded(title: str, content: str, is_open: bool = False) -> Html:
+    """Shown or hidden by a click on the title. Nothing at all without content."""
+    inside = joined(tag("summary", title), content)
+    return Html(f"<details{' open' * is_open}>{inside}</details>") if content else Html()
 
 
 def joined(*parts: str) -> Html:

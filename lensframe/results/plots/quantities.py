@@ -59,7 +59,7 @@ class Quantity(NamedTuple):
 def quantity_of(record: Record, name: str, z: float | None = None) -> Quantity:
     """A map by its name, for sources at z where that matters."""
     maps, efficiency = record.maps, efficiency_at(record, z)
-    density = record.distances and record.distances.critical_density
+    density = record.distances.critical_density if record.distances else 0.0
     plane = f" for {sources(record, z)}"
     level = " (level assumed)" if normalisation_assumed(record) else ""
     known = {
@@ -76,14 +76,14 @@ def quantity_of(record: Record, name: str, z: float | None = None) -> Quantity:
     if name not in known:
         raise InputError(f"There is no quantity '{name}'. {suggest(name, known)}")
     unscaled, factor, symbol, remark = known[name]
-    if unscaled is None or factor is None:
+    if unscaled is None:
         held = ", ".join(key for key, (values, *_) in known.items() if values is not None)
         raise InputError(f"This result has no {name} map. Choose from: {held}.")
     values, label = factor * unscaled, symbol + remark
     if name == "magnification":
         values = np.minimum(abs(maps.magnification(efficiency)), 10 * _LARGEST_MAGNIFICATION)
         top = float(np.clip(np.nanmax(values), 1.01, _LARGEST_MAGNIFICATION))
-        sample = partial(_magnification, record, efficiency)
+        sample: Sampler = partial(_magnification, record, efficiency)
         lines = partial(contour_lines, maps, values)
         levels = [v for v in decade_steps(1, top, 7) if v > 1]
         return Quantity(

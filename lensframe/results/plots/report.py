@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ from lensframe.results.plots.pages import (
     tag,
     warning_list,
 )
-from lensframe.results.record import Record
+from lensframe.results.record import Record, Table, tables_of
 
 _WHY_NOT_KAPPA_OVER_SIGMA = (
     "A peak's S/N is not its κ over σ(κ). The S/N asks whether anything is there: it is the height "
@@ -33,9 +33,12 @@ _WHY_NOT_KAPPA_OVER_SIGMA = (
     "may have taken away. So a sure detection can have an uncertain height, and a bright patch "
     "where galaxies are few can be noise."
 )
+_MOST_OPEN_ROWS, _MOST_TERM_ROWS = 12, 300
+_OWN_TABLES = ("history", "weight_curve", "profile", "parameter_samples", "extra_images")
 _SHOWN_ELSEWHERE = {
     *("warnings", "measurement_warnings", "terms", "columns", "dropped", "normalisation"),
     *("peaks", "apertures", "halos", "parameters", "profile_center", "rescaled_with"),
+    *("b_mode_test", "table_roles", "halos_from"),
 }
 
 
@@ -137,8 +140,7 @@ def _images(record: Record, images: PaperTable | None) -> Html:
             "to see, or hidden by a galaxy. Images that a fit has seen flatter it: "
             "--leave-one-out measures how well it predicts."
         )
-    extra = record.tables.get("extra_images", {})
-    rest = table([key.replace("_", " ") for key in extra], zip(*extra.values(), strict=True))
+    rest = _columns(record.tables.get("extra_images", {}))
     return section(
         "Multiple images",
         tag("p", text),
@@ -186,7 +188,21 @@ def _fit(record: Record) -> Html:
         if rows
         else "",
         _charts(panels),
+        *_term_tables(record),
     )
+
+
+def _term_tables(record: Record) -> Iterator[Html]:
+    """The short tables that terms report, such as the observed and predicted delays."""
+    shown = {*_OWN_TABLES, *tables_of(record, "shear"), *tables_of(record, "images")}
+    for name, columns in record.tables.items():
+        rows = max(map(len, columns.values()), default=0)
+        if name not in shown and rows <= _MOST_TERM_ROWS:
+            yield folded(f"Table “{name}”", _columns(columns), rows <= _MOST_OPEN_ROWS)
+
+
+def _columns(columns: Table) -> Html:
+    return table([key.replace("_", " ") for key in columns], zip(*columns.values(), strict=True))
 
 
 def _data(record: Record) -> Html:

@@ -47,7 +47,7 @@ class Scale:
         """From 0 at the low end to 1 at the high one."""
         values = np.asarray(values, float)
         if not self.log:
-            return (values - self.low) / (self.high - self.low)
+            return np.asarray((values - self.low) / (self.high - self.low))
         ratio = np.maximum(values / self.low, 1e-3)
         return np.asarray(np.log(ratio) / math.log(self.high / self.low))
 
@@ -103,6 +103,7 @@ class Chart:
     ) -> None:
         """Dots `size` pixels across, with vertical error bars."""
         if error is not None:
+            y = np.asarray(y, float)
             ends = np.stack([y - error, y + error, np.full(len(error), np.nan)], axis=1)
             self.line(np.repeat(x, 3), ends.ravel(), color, width=1)
         dots = "".join(f"M{a:.1f} {b:.1f}h0" for a, b in self._placed(x, y) if math.isfinite(a + b))
