@@ -19,12 +19,17 @@ ODDS = 4.0
 """A halo must make the data this many times as probable, averaged over all its positions. On a
 blank field that happens at most once in `ODDS` tries (Markov's inequality), and in practice once
 in fifty."""
-_HOPELESS = 3.3
+_HOPELESS = 3.0
 """Below this S/N, a halo cannot pay for its position."""
 _CERTAIN = 6.0
 """Independent trials above this S/N are fitted together, which spares a wide field many rounds."""
 _AMPLITUDES = (0.1, 3.0)
 """A trial starts within these multiples of the halo at its start values."""
+_CLUSTER_RADIUS = 100.0
+"""Arcsec along each axis: about 500 kpc at the redshifts of lensing clusters."""
+_POINTING = 1 / 8
+"""The scatter of a target about the middle, in sides of the field: the central half holds 90%."""
+_TRIES_AMONG_IMAGES = 3
 _MOST_ROUNDS = 40
 AMPLITUDES = 2
 """While halos are sought, only the prior's first hyperparameters are tuned: its amplitudes."""
@@ -40,32 +45,27 @@ class HaloSearch:
     tunes: bool
     """Whether the field's amplitude follows the evidence, so that it competes with the halos."""
 
-    def run(self, model: Model, count: int | None) -> tuple[Model, list[float]]:
-        """With `count` halos in all, or else as many as the evidence supports.
-
-        Also gives ln of the odds for each round, the rejected last one included.
-        """
-        best, odds = self._judged(model), []
+    def run(self, model: Model, count: int | None) -> Model:
+        """With `count` halos in all, or else as many as the evidence supports."""
+        best = self._judged(model)
         for _ in range(_MOST_ROUNDS if count is None else count):
             missing = None if count is None else count - len(best.model.halos)
             if missing is not None and missing <= 0:
                 break
-            trials = self._trials(best.model, missing)
-            if not trials:
+            found, highest = None, -np.inf if count else np.log(ODDS)
+            for trials in self._proposals(best.model, missing):
+                richer = self._judged(self.added(best.model, trials).minimised(self.solver, _SLACK))
+                odds = best.cost - richer.cost
+                odds -= sum(self._price_of_place(best.model, trial) for trial in trials)
+                LOG(len(best.model.halos), trials, odds, richer.model.halos[-1], np.exp(richer.model.hyperparameters))
+                if odds > highest:
+                    found, highest = richer, odds
+                if odds > np.log(ODDS):
+                    break
+            if found is None:
                 break
-            richer = self._judged(self.added(best.model, trials).minimised(self.solver, _SLACK))
-            odds.append(best.cost - richer.cost - len(trials) * self._price_of_place(best.model))
-            LOG(
-                len(best.model.halos),
-                trials,
-                odds[-1],
-                richer.model.halos[-1],
-                np.exp(richer.model.hyperparameters),
-            )
-            if count is None and not odds[-1] > np.log(ODDS):
-                break
-            best = richer
-        return best.model, odds
+            best = found
+        return best.model
 
     def added(self, model: Model, trials: Sequence[Candidate]) -> Model:
         """With a new halo for each trial, not yet fitted."""
@@ -86,25 +86,43 @@ class HaloSearch:
     def _judged(self, model: Model) -> Tuned:
         return tuned(model, 2 * self.tunes, AMPLITUDES)
 
-    def _trials(self, model: Model, missing: int | None) -> list[Candidate]:
+    def _proposals(self, model: Model, missing: int | None) -> list[list[Candidate]]:
+        """Sets of halos to add, to be tried in turn until one is accepted."""
         found = candidates(model.fit, self.halo)
+        found = [each for each in found if each.significance > 0] or found[:1]
+        found.sort(key=lambda each: self._price_of_place(model, each) - each.significance**2 / 2)
         # Among images a halo acts far from linearly, so its S/N only says where to try.
         if near_exact_links(model.problem):
-            return found[:1]
-        if not found or (missing is None and found[0].significance < _HOPELESS):
-            return []
-        return ([each for each in found if each.significance > _CERTAIN] or found[:1])[:missing]
+            return [[each] for each in found[:_TRIES_AMONG_IMAGES]]
+        certain = [each for each in found if each.significance > _CERTAIN][:missing]
+        hopeful = [each for each in found[:1] if missing or each.significance > _HOPELESS]
+        return [trials for trials in ([certain] if len(certain) > 1 else []) + [hopeful] if trials]
 
-    def _price_of_place(self, model: Model) -> float:
+    def _price_of_place(self, model: Model, trial: Candidate) -> float:
         """A trial's prior is centred where the filter peaks, but it could have lain anywhere.
 
-        This is ln of the area searched for each halo so far, over the area of that prior.
+        This is −ln of the number of further halos that are expected within the area of that prior.
         """
-        widths = [
-            min(float(self.halo.parameters[axis].sigma), LEAST_PRECISION**-0.5) for axis in "xy"
-        ]
-        area = _searched_area(model) / max(len(model.halos), 1)
-        return float(np.log(area / (2 * np.pi * np.prod(widths)))) if min(widths) > 0 else 0.0
+        parameters = self.halo.parameters
+        widths = [min(float(parameters[axis].sigma), LEAST_PRECISION**-0.5) for axis in "xy"]
+        if min(widths) == 0:
+            return 0.0
+        return -float(np.log(_expected_density(model, trial.place) * 2 * np.pi * np.prod(widths)))
+
+
+def _expected_density(model: Model, place: complex) -> float:
+    """Further halos per arcsec²: as many as have been found, and at first one.
+
+    Half of them may lie anywhere. The others lie near the halos so far, as clumps of a cluster
+    do, or at first near the middle of the field, where observers point.
+    """
+    area, centres = _searched_area(model), np.array(model.halos)
+    if not len(centres):
+        xs, ys = model.problem.geometry.axes
+        centres = np.array([xs[0] + xs[-1] + 1j * (ys[0] + ys[-1])]) / 2
+    width = _CLUSTER_RADIUS if model.halos else _POINTING * np.sqrt(area)
+    near = np.exp(-(abs(place - centres) ** 2) / (2 * width**2)) / (2 * np.pi * width**2)
+    return float(np.sum(1 / area + near)) / 2
 
 
 def _searched_area(model: Model) -> float:

@@ -164,7 +164,7 @@ def find_halos(model: Model, task: Task) -> Model:
     """Add halos, up to the number asked for or for as long as the evidence supports them."""
     if task.search is None:
         return model
-    return task.search.run(model, None if task.halos == "auto" else task.halos)[0]
+    return task.search.run(model, None if task.halos == "auto" else task.halos)
 
 
 def tighten_terms(model: Model, task: Task) -> Model:

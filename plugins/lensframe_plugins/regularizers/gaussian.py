@@ -40,7 +40,9 @@ class Gaussian(Quadratic):
         substructure: float = Field(0.05, ge=0)
         """The median of the prior on what halos add to Δ, in quadrature, where their κ is 1."""
         outer_scale: Arcsec = 1200.0
-        """The median of the prior on the wavelength beyond which the spectrum is flat."""
+        """The wavelength beyond which the line of sight's spectrum is flat. It is not fitted."""
+        substructure_scale: Arcsec = 400.0
+        """The median of the prior on that wavelength for the substructure."""
         inner_scale: Arcsec = 60.0
         """The median of the prior on the wavelength below which it steepens."""
 
@@ -54,7 +56,7 @@ class Gaussian(Quadratic):
             "ln_amplitude": Parameter(floor, floor, floor + 5, _LINE_OF_SIGHT_WIDTH),
             "ln_substructure": _lognormal(config.substructure, _AMPLITUDE_WIDTH),
             "ln_inner_scale": _lognormal(config.inner_scale, _SCALE_WIDTH),
-            "ln_outer_scale": _lognormal(config.outer_scale, _SCALE_WIDTH),
+            "ln_substructure_scale": _lognormal(config.substructure_scale, _SCALE_WIDTH),
         }
         self._geometry = geometry
         self._first = geometry.differences(1)
@@ -81,19 +83,22 @@ class Gaussian(Quadratic):
         area, piece = geometry.area, geometry.piece
         added = settings["substructure"] ** 2 * np.clip(halos, 0, _DENSEST)
         stiffness = 1 / (2 * np.pi * (settings["amplitude"] ** 2 + added))
-        outer, inner = (2 * np.pi / settings[name] for name in ("outer_scale", "inner_scale"))
+        # At each place, one spectrum of the same form joins the two limits of their sum.
+        flat = (settings["amplitude"] * self.config.outer_scale) ** 2
+        flat = flat + added * settings["substructure_scale"] ** 2
+        outer, inner = np.sqrt(2 * np.pi / stiffness / flat), 2 * np.pi / settings["inner_scale"]
         level = stiffness * outer**2 * area
-        slope = (1 + (outer / inner) ** 2) * (self._ends @ stiffness)
+        slope = self._ends @ (stiffness * (1 + (outer / inner) ** 2))
         bulk = self._first.T @ sparse.diags_array(slope) @ self._first
         bulk += self._laplacian @ sparse.diags_array(stiffness / inner**2 / area) @ self._laplacian
 
         # Outside a disc of radius R, the likeliest field falls as K₀(k₀r), at this cost.
-        size = outer * np.sqrt(np.bincount(piece, area) / np.pi)
+        size = outer * np.sqrt(np.bincount(piece, area) / np.pi)[piece]
         beyond = 2 * np.pi * size * k1e(size) / k0e(size)
         share = self._boundary / np.bincount(piece, self._boundary)[piece]
         # The boundary makes up the precision of a uniform κ, and twice that for a uniform γ₁ or γ₂.
         halved = np.bincount(piece, level)[piece] / 2
-        whole = stiffness * beyond[piece] + 2 * halved
+        whole = stiffness * beyond + 2 * halved
         of_kappa, of_shear = (
             sparse.csr_array(
                 bulk / 2 + sparse.diags_array(level / 2 + share * (n * whole - halved))
