@@ -9,7 +9,7 @@ from lensframe.contracts.regularizer import Regularizer
 from lensframe.fit.hybrid import stages
 from lensframe.fit.newton.solver import Solver
 from lensframe.fit.strategy.stages import Solution, solve_from
-from lensframe.fit.strategy.weights import cross_validate, match_discrepancy
+from lensframe.fit.strategy.weights import SEARCHES
 from lensframe.registry import Registry
 from lensframe.run.config.defaults import DEFAULTS
 from lensframe.run.loading.scene import Scene
@@ -39,7 +39,7 @@ def fit_with_components(
         refitted = solve_from(found.fit, regularizer, weight, solver)
         return replace(found, fit=refitted.fit, search=refitted.search, history=refitted.history)
     if weight in ("cv", "discrepancy"):
-        search = (cross_validate if weight == "cv" else match_discrepancy)(found.fit, solver)
+        search = SEARCHES[weight](found.fit, solver)
         fit = solver.minimise(search.fit.problem, search.fit.unknowns)
         return replace(found, fit=fit, search=search, history=np.array(solver.history))
     method = "fixed" if given else "evidence"

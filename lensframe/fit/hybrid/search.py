@@ -17,8 +17,11 @@ from lensframe.fit.strategy.near_exact import near_exact_links
 
 ODDS = 4.0
 """A halo must make the data this many times as probable, averaged over all its positions. On a
-blank field that happens at most once in `ODDS` tries (Markov's inequality), and in practice once
-in fifty."""
+blank field that happens at most once in `ODDS` tries (Markov's inequality), and in practice far
+more rarely."""
+ODDS_AMONG_IMAGES = 20.0
+"""Strong evidence (Kass & Raftery 1995). There the field can stand in for a doubtful halo, while a
+false one, just beyond the images, would add much mass that nothing checks."""
 _HOPELESS = 3.0
 """Below this S/N, a halo cannot pay for its position."""
 _CERTAIN = 6.0
@@ -48,19 +51,19 @@ class HaloSearch:
     def run(self, model: Model, count: int | None) -> Model:
         """With `count` halos in all, or else as many as the evidence supports."""
         best = self._judged(model)
+        needed = np.log(ODDS_AMONG_IMAGES if near_exact_links(model.problem) else ODDS)
         for _ in range(_MOST_ROUNDS if count is None else count):
             missing = None if count is None else count - len(best.model.halos)
             if missing is not None and missing <= 0:
                 break
-            found, highest = None, -np.inf if count else np.log(ODDS)
+            found, highest = None, -np.inf if count else needed
             for trials in self._proposals(best.model, missing):
-                richer = self._judged(self.added(best.model, trials).minimised(self.solver, _SLACK))
+                richer = self._judged(self._fitted(best.model, trials))
                 odds = best.cost - richer.cost
                 odds -= sum(self._price_of_place(best.model, trial) for trial in trials)
-                LOG(len(best.model.halos), trials, odds, richer.model.halos[-1], np.exp(richer.model.hyperparameters))
                 if odds > highest:
                     found, highest = richer, odds
-                if odds > np.log(ODDS):
+                if odds > needed:
                     break
             if found is None:
                 break
@@ -76,12 +79,26 @@ class HaloSearch:
             items.append(placed(self.halo, trial.place.real, trial.place.imag, halo_name(number)))
             amplitude = float(np.clip(trial.amplitude, *_AMPLITUDES))
             if near_exact_links(model.problem) and model.halos:
-                amplitude = _AMPLITUDES[0]
+                amplitude = min(amplitude / 2, 0.5)  # the others must first make room for it
             values.append(starting_values(items[-1], amplitude, radius))
         self.solver.forget()
         if not model.halos:  # the field's amplitude has stood in for the whole cluster
             model = model.under(flattened(model.problem.regularizer.hyperparameters, "start"))
         return model.with_components(items, values)
+
+    def _fitted(self, model: Model, trials: Sequence[Candidate]) -> Model:
+        """Among images, a halo that is still too light would leap; so it first grows in place."""
+        richer = self.added(model, trials)
+        if near_exact_links(model.problem):
+            parts, held = richer.problem.components, richer.problem.components.varied.copy()
+            names = [
+                np.full(np.size(v), k in ("x", "y"))
+                for k, v in parts.values(richer.fit.unknowns)[-1].items()
+            ]
+            held[parts.slices[-1].start - parts.first :] &= ~np.concatenate(names)
+            richer = richer.posed(richer.problem.varying(held)).minimised(self.solver, 20 * _SLACK)
+            richer = richer.posed(richer.problem.varying(parts.varied))
+        return richer.minimised(self.solver, _SLACK)
 
     def _judged(self, model: Model) -> Tuned:
         return tuned(model, 2 * self.tunes, AMPLITUDES)
@@ -133,12 +150,3 @@ def _searched_area(model: Model) -> float:
         for axis in "xy"
     )
     return float(max(np.ptp(x), np.ptp(y)) ** 2 * 2 if exact else np.ptp(x) * np.ptp(y))
-
-
-def LOG(*a):
-    import os
-    import time
-
-    if os.environ.get("LF_LOG"):
-        with np.printoptions(precision=3, suppress=True, legacy="1.25"):
-            print(f"{time.process_time():.1f}", *a, flush=True)

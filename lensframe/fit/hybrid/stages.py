@@ -15,7 +15,7 @@ from lensframe.fit.hybrid.candidates import Candidate
 from lensframe.fit.hybrid.coarse_grid import coarsened
 from lensframe.fit.hybrid.influence import with_bounded_influence
 from lensframe.fit.hybrid.model import Model
-from lensframe.fit.hybrid.search import LOG, HaloSearch
+from lensframe.fit.hybrid.search import HaloSearch
 from lensframe.fit.hybrid.tuning import tuned
 from lensframe.fit.newton.solver import LOOSE, Solver
 from lensframe.fit.objective.linearisation import Linearisation
@@ -28,6 +28,7 @@ _MOST_TIGHTENINGS = 60
 _UNFELT = 0.01
 """Data that could narrow a parameter's prior variance by less than this share do not feel it."""
 _TEMPERING = 0.25
+"""Doubles the images' errors: without galaxies' deviations, models reach 0.4″ and not 0.2″."""
 _ROUGH = 10 * LOOSE
 
 
@@ -72,14 +73,6 @@ def solve(
     for stage in NEAR_EXACT_DATA if near_exact_links(model.problem) else NOISY_DATA:
         if not (coarse and stage is refine_grid):
             model = stage(model, task)
-            LOG(
-                stage.__name__,
-                len(task.solver.history),
-                task.solver.factorisations,
-                model.fit.converged,
-                np.exp(model.hyperparameters),
-                np.round(model.halos),
-            )
     problem = model.problem
     values = unpacked(problem.regularizer.hyperparameters, model.hyperparameters)
     return Solution(

@@ -41,13 +41,11 @@ def line_search(
         if bend and curve is None and -_SUFFICIENT * promised < rise < np.inf:
             curve = bend(length, trial)
             other = _moved(state, length * step + length**2 * curve, True)
-            LOG("   bend", length, rise / promised, state.rise_to(other) / promised)
             if state.rise_to(other) < rise:
                 trial, rise = other, state.rise_to(other)
             else:
                 curve = None
         if rise <= -_SUFFICIENT * promised:
-            LOG("step", decrement, length, rise / promised)
             return Move(trial, length)
         # The minimum of the parabola through what is known.
         length *= max(0.1, promised / (2 * (rise + promised))) if np.isfinite(rise) else 0.3
@@ -55,7 +53,7 @@ def line_search(
 
 
 def _longest(state: State, step: Floats) -> float:
-    """1, or short of κ = 0 for a regularizer that needs that: next to it the curvature is useless."""
+    """1, or short of κ = 0 where that is barred: next to it the curvature is useless."""
     problem = state.problem
     if not problem.regularizer.needs_positive:
         return 1.0
@@ -68,10 +66,3 @@ def _moved(state: State, change: Floats, refit: bool = False) -> State:
     own = slice(problem.psi_count, None)
     unknowns[own] = np.clip(unknowns[own], problem.parameters.low, problem.parameters.high)
     return State(problem, problem.with_best_parameters(unknowns) if refit else unknowns)
-
-
-def LOG(*a):
-    import os
-
-    if os.environ.get("LF_STEP"):
-        print(a[0], *(f"{v:.2g}" for v in a[1:]), end="\n" if a[0] == "step" else " | ")

@@ -73,6 +73,7 @@ class Solver:
             near = decrement < _NEAR * tolerance / slack
             linear = Linearisation(state, exact=near and cautious <= 0)
             step, accurate = self._newton_step(linear)
+            step = within_bounds(linear, step, partial(self._inverse, linear))
             cautious = _CAUTIOUS_STEPS if self._indefinite else cautious - 1
             decrement = self._record(float(-linear.gradient @ step))
             moved = line_search(state, step, decrement)
@@ -114,9 +115,9 @@ class Solver:
         for _ in range(self.most_steps):
             linear = Linearisation(state, exact=False)
             # An old factor may call a direction stiff that has become soft, and so hide its slope.
-            if self._factor and self._factor.suits(linear):
-                if stride(problem, state.unknowns - self._factor.unknowns) > _STALE_STRIDE:
-                    self.forget()
+            old = self._factor if self._factor and self._factor.suits(linear) else None
+            if old and stride(problem, state.unknowns - old.unknowns) > _STALE_STRIDE:
+                self.forget()
             while True:
                 linear.damping = damping
                 step, accurate = self._newton_step(linear)
