@@ -91,7 +91,7 @@ def assumptions(record: Record) -> list[str]:
     if any(halo.get("m200") for halo in findings.halos(record)):
         said.append(
             "M200c is a halo's mass within the sphere of 200 times the critical density. It rests "
-            "on the halo's profile and on the prior of its concentration."
+            "on the halo's profile, and on the priors of its parameters."
         )
     if errors := summary.get("errors"):
         said.append(f"Errors are 1σ, from {errors['samples']} samples ({errors['method']}).")
@@ -155,6 +155,12 @@ def halo_size(record: Record, halo: Entry) -> tuple[str, str]:
     return "", ""
 
 
+def extrapolation(record: Record, halo: Entry) -> str:
+    """A remark for an M200c whose radius lies beyond the data, else nothing."""
+    reach = findings.data_reach(record, halo)
+    return f"extrapolated from within {reach:.2f} R200c" if reach and reach < 1 else ""
+
+
 def _halos(record: Record) -> Iterator[Answer]:
     for number, halo in enumerate(findings.halos(record), 1):
         profile = str(halo.get("profile", ""))
@@ -163,6 +169,7 @@ def _halos(record: Record) -> Iterator[Answer]:
             if found := estimate(halo, key):
                 label, unit = findings.in_plain_words(record, key)
                 notes.append(f"{label} {found.text(unit)}")
+        notes.append(extrapolation(record, halo))
         label, value = halo_size(record, halo)
         if value:
             yield Answer(f"Halo H{number}, {label}", value, "; ".join(filter(None, notes)))

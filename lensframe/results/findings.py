@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from lensframe.results.measure.apertures import aperture_mass
 from lensframe.results.measure.peaks import LEAST_SIGNIFICANCE, find_peaks
 from lensframe.results.measure.pixels import finest_cell
@@ -19,6 +21,8 @@ UNCONVERGED = "The fit did not converge."
 # More marks, or more rows in the table of answers, would hide the main ones.
 _MOST_MARKS, _MOST_PARAMETERS = 8, 10
 _RADII_KPC = (100, 250, 500, 1000)
+_MINOR = ("slope", "cut_slope", "reference_magnitude", "log_variance", "log_density", "zero_point")
+"""Numbers of the built-in plugins that a fit needs, but that nobody asks it for."""
 _NAMES = {
     "h0": ("H₀", "km/s/Mpc"),
     "velocity_dispersion": ("velocity dispersion", "km/s"),
@@ -34,6 +38,7 @@ _NAMES = {
     "kappa_s": ("κₛ", ""),
     "axis_ratio": ("axis ratio", ""),
     "angle": ("angle", "°"),
+    "external_kappa": ("external κ", ""),
     "gamma1": ("γ₁", ""),
     "gamma2": ("γ₂", ""),
     "concentration": ("concentration", ""),
@@ -117,6 +122,15 @@ def images(record: Record) -> Table:
     return found if len(found.get("x", ())) and "y" in found else {}
 
 
+def data_reach(record: Record, halo: Entry) -> float | None:
+    """How far the galaxies and images reach from a halo's centre, as a share of its R200c."""
+    tables = [t for t in (table_of(record, "shear"), images(record)) if t and len(t.get("x", ()))]
+    if not tables or not record.distances or not halo.get("r200_kpc"):
+        return None
+    arcsec = max(np.hypot(t["x"] - halo["x"], t["y"] - halo["y"]).max() for t in tables)
+    return float(arcsec * record.distances.kpc_per_arcsec / halo["r200_kpc"])
+
+
 def masses(record: Record) -> list[Entry]:
     """The apertures asked for, or else two around the main clump, which `centre` names."""
     if given := record.summary.get("apertures"):
@@ -153,7 +167,8 @@ def main_parameters(record: Record) -> dict[str, Estimate]:
         name: value
         for name, value in known.items()
         if name.partition(".")[0] not in labels
-        and not name.endswith(("]", "slope", "reference_magnitude"))
+        and not name.endswith("]")
+        and name.rpartition(".")[2] not in _MINOR
         and not name.rpartition(".")[2].startswith(("z_", "source_"))
         and not (name.endswith("_arcsec") and name.replace("_arcsec", "_kpc") in known)
     }

@@ -26,7 +26,7 @@ def map_panels(result: Result, maps: Mapping[str, Floats]) -> Figure:
     side = 4.4 if columns < 3 else 3.2
     shape = float(np.clip(np.ptp(result.maps.ys) / np.ptp(result.maps.xs), 0.4, 2))
     figure = Figure(
-        (side * columns + 1, (side * shape + 0.3) * rows + 0.6), 130, layout="constrained"
+        (side * columns + 1, (side * shape + 0.3) * rows + 0.3), 130, layout="compressed"
     )
     axes = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     first = next(iter(maps.values()))

@@ -109,7 +109,8 @@ def mass_levels(record: Record) -> list[float]:
     median = float(np.quantile(kappa, 0.5, weights=area, method="inverted_cdf"))
     # The cusps of galaxies and halos hold a few points, which must not set the scale.
     top = float(np.quantile(kappa, 0.999))
-    noise = 0.0 if sigma is None else float(np.median(sigma[field]))
+    known = field if maps.unconstrained is None else field & ~maps.unconstrained
+    noise = 0.0 if sigma is None or not known.any() else float(np.median(sigma[known]))
     low = median + float(np.clip(2 * noise, 0.03 * (top - median), 0.5 * (top - median)))
     if top > 10 * low > 0:
         return [v for v in _STRETCHED_LEVELS if low <= v <= top][-_MOST_LEVELS:]

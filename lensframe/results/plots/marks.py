@@ -77,7 +77,13 @@ def mark_images(ax: Axes, record: Record) -> Key:
         return {}
     x, y = projections(ax, record.frame)[0](images["x"], images["y"])
     size = 4.5 if len(x) < 80 else 3.0
-    style: dict[str, Any] = {"color": IMAGE, "fillstyle": "none", "ms": size, "mew": 0.6}
+    style: dict[str, Any] = {
+        "color": IMAGE,
+        "fillstyle": "none",
+        "ms": size,
+        "mew": 0.6,
+        **outlined(1.2),
+    }
     return {"multiple image": ax.plot(x, y, "o", scalex=False, scaley=False, **style)[0]}
 
 

@@ -54,6 +54,7 @@ def report(record: Record, pictures: Mapping[str, bytes], config: str, opening: 
         findings.cluster_name(record),
         Html() if record.converged else tag("p", findings.UNCONVERGED, css_class="alert"),
         opening,
+        tag("h2", "The result") if opening else "",
         _answer(record, null, *figures[:1]),
         *figures[1:],
         _profile(record, tables.get("profile")),

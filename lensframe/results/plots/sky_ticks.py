@@ -20,6 +20,7 @@ _STEPS += [unit * n for unit in (1, 60, 3600) for n in (1, 2, 3, 5, 10, 15, 20, 
 def label_plane(ax: Axes, frame: Frame) -> Axes:
     """Name the axes of the tangent plane."""
     west, north = (" west", " north") if frame.center else ("", "")
+    ax.locator_params(nbins=6)
     ax.set(xlabel=f"x (arcsec{west})", ylabel=f"y (arcsec{north})")
     return ax
 
