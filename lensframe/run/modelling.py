@@ -50,4 +50,4 @@ def halo_model(scene: Scene, prior: Regularizer, solver: Solver) -> Solution:
     """A quick fit of halos beside a map of the grid alone. It gives M200 and a modelled sheet."""
     task = stages.Task(scene.geometry, scene.halo, "auto", None, solver)
     terms = (*scene.terms, *scene.global_terms)
-    return stages.solve(terms, prior, scene.pivot, (), task, coarse=True)
+    return stages.solve(terms, prior, scene.pivot, scene.surroundings, task, coarse=True)

@@ -20,6 +20,7 @@ UNKNOWN_PIVOT = (
     "This result does not say how far behind the lens its sources lie, so they are taken to lie "
     "like those of the magnifications. If they do not, fit the map again before rescaling it."
 )
+# Of ln λ. Set by hand: a sheet beyond it means that the magnifications are miscalibrated.
 _LOG_SCALE_RANGE = 2.0
 
 

@@ -2,7 +2,7 @@
 
     python tests/benchmarks/hubble_constant.py [--seeds 30] [--first 0] [KEY=VALUE ...]
 
-Each KEY=VALUE is a config key, like halos=auto.
+Each KEY=VALUE is a config key, like halo_profile=nfw.
 """
 
 import argparse
@@ -12,8 +12,8 @@ import numpy as np
 from astropy.cosmology import FlatLambdaCDM
 from lenstronomy.Cosmo.lens_cosmo import LensCosmo
 from lenstronomy.LensModel.lens_model import LensModel
-from lenstronomy.LensModel.Solver.lens_equation_solver import LensEquationSolver
 from lenstronomy.Util.param_util import phi_q2_ellipticity
+from scipy.ndimage import minimum_filter
 
 from lensframe import Reconstruction
 from lensframe.cli.flags import parse_assignments
@@ -50,15 +50,33 @@ def lens_for(z, halos, shear, cosmology):
 
 
 def images_of(model, arguments, rng, least):
-    """The images of a random source that has at least so many, well apart."""
-    solver = LensEquationSolver(model)
-    for _ in range(40):
-        source = rng.normal(0, 3, 2)
-        x, y = solver.image_position_from_source(
-            *source, arguments, min_distance=1.5, search_window=140, magnification_limit=0.5
-        )
-        if len(x) >= least and abs(model.magnification(x, y, arguments)).max() < 40:
-            return x, y, source
+    """The images of a random source that has at least so many, none magnified over 40 times.
+
+    Newton's method starts wherever the source is nearest on a grid, for many sources at once.
+    """
+    axis = np.linspace(-70, 70, 57)
+    grid = axis + 1j * axis[:, None]
+    sources = rng.normal(0, 3, 12) + 1j * rng.normal(0, 3, 12)
+
+    def traced(theta):
+        x, y = model.ray_shooting(theta.real, theta.imag, arguments)
+        return x + 1j * y
+
+    miss = abs(traced(grid.ravel()).reshape(grid.shape) - sources[:, None, None])
+    owner, row, column = np.nonzero(miss == minimum_filter(miss, (1, 3, 3)))
+    theta = grid[row, column]
+    for _ in range(12):
+        xx, xy, _, yy = model.hessian(theta.real, theta.imag, arguments)
+        focus, shear = 1 - (xx + yy) / 2, (xx - yy) / 2 + 1j * xy
+        determinant, gap = focus**2 - abs(shear) ** 2, sources[owner] - traced(theta)
+        step = (focus * gap + shear * gap.conj()) / determinant
+        theta = theta + step / np.maximum(1, abs(step) / 3)
+    seen = (abs(gap) < 1e-6) & (abs(determinant) < 2)
+    for number, source in enumerate(sources):
+        own = seen & (owner == number)
+        found = np.unique(np.round(theta[own], 5))
+        if len(found) >= least and abs(determinant[own]).min() > 1 / 40:
+            return found.real, found.imag, (source.real, source.imag)
     return None
 
 

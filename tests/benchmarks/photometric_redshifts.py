@@ -1,11 +1,13 @@
 """Cluster masses from photometric redshifts, taken as points or as distributions.
 
-    python tests/benchmarks/photometric_redshifts.py [--seeds 20] [--z-lens 0.5] [KEY=VALUE ...]
+    python tests/benchmarks/photometric_redshifts.py [--seeds 6] [--z-lens 0.5] [KEY=VALUE ...]
 
-Each KEY=VALUE is a config key, like halo=0,0. Every form is fitted to the same galaxies.
+Each KEY=VALUE is a config key, like halo=0,0. Every form is fitted to the same galaxies, and
+again with their intrinsic shapes turned by 90°, which cancels most of the shape noise.
 """
 
 import argparse
+from itertools import product
 
 import numpy as np
 from scipy import stats
@@ -36,7 +38,7 @@ def quantiles(density, levels):
     return np.interp(levels, total / total[-1], GRID)
 
 
-def simulate(seed, lens, distances):
+def simulate(seed, sign, lens, distances):
     """Lensed galaxies, whose estimates scatter by 5% of 1 + z, or lie anywhere up to z = 4."""
     rng, count = np.random.default_rng(seed), round(DENSITY * SIDE**2 / 3600)
     x, y = rng.uniform(-SIDE / 2, SIDE / 2, (2, count))
@@ -44,7 +46,7 @@ def simulate(seed, lens, distances):
     w = distances.efficiency(z)
     g = w * lens.gamma(x, y) / (1 - w * lens.kappa(x, y))
     source = rng.normal(0, SHAPE_NOISE, count) + 1j * rng.normal(0, SHAPE_NOISE, count)
-    source *= np.minimum(1, 0.95 / abs(source))
+    source *= sign * np.minimum(1, 0.95 / abs(source))
     e = (source + g) / (1 + g.conj() * source)
     e = np.where(abs(g) < 1, e, 1 / e.conj())
 
@@ -60,7 +62,7 @@ def simulate(seed, lens, distances):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--seeds", type=int, default=6)
     parser.add_argument("--z-lens", type=float, default=0.5)
     parser.add_argument("settings", nargs="*")
     given = parser.parse_args()
@@ -71,16 +73,18 @@ def main():
     rings = radius * np.sqrt((np.arange(20_000) + 0.5) / 20_000)
     truth = lens.kappa(rings, 0 * rings).mean()
 
-    masses = np.empty((given.seeds, len(FORMS)))
-    for seed in range(given.seeds):
-        common = {"catalog": simulate(seed, lens, distances), "z_lens": given.z_lens}
+    masses = np.zeros((given.seeds, len(FORMS)))
+    for seed, sign in product(range(given.seeds), (1, -1)):
+        common = {"catalog": simulate(seed, sign, lens, distances), "z_lens": given.z_lens}
         common |= {"errors": "none", "pixel": 25}
         for column, form in enumerate(FORMS.values()):
             result = Reconstruction.from_config(common | form, (), *changes).run()
-            masses[seed, column] = result.aperture_mass((0, 0), radius).mean_kappa / truth
+            masses[seed, column] += result.aperture_mass((0, 0), radius).mean_kappa / truth / 2
+        if sign < 0:
+            print(seed, np.round(masses[seed], 3), flush=True)
 
     def mean(values):
-        return f"{values.mean():.3f} ± {values.std() / np.sqrt(len(values)):.3f}"
+        return f"{values.mean():.3f} ± {values.std(ddof=1) / np.sqrt(len(values)):.3f}"
 
     print(f"Mass within {APERTURE_KPC} kpc, over the truth and over the fit with true redshifts")
     for name, own in zip(FORMS, masses.T, strict=True):

@@ -136,7 +136,7 @@ def test_the_gradient_is_that_of_the_likelihood():
         ({"flux": [1, 1, -2, 1]}, {}, "row 3: the flux is not positive"),
         ({"z": [2.0] * 4}, {}, "Give it one redshift"),
         ({}, {"z_lens": None}, "--z-lens"),
-        ({}, {"fit_h0": True}, "nothing here fixes the mass sheet"),
+        ({}, {"fit_h0": True, "halos": 0}, "nothing here fixes the mass sheet"),
         ({}, {"fit_h0": True, "errors": "bootstrap"}, "--errors laplace"),
     ],
 )
@@ -147,12 +147,27 @@ def test_bad_input_names_the_cause(change, options, message):
         final_term(changed, table, **options)
 
 
+def test_a_fit_finds_h0_and_its_error_holds_the_sheet():
+    options = {"halo": "0,0", "fit_h0": True, "z_lens": Z_LENS, "weight": 1e4, "samples": 300}
+    options |= {"geometry": {"core_pixel": 6, "growth": 1.5}}
+    options["halo_profile"] = {"name": "isothermal", "core": 6, "core_sigma": 0}
+    options["terms"] = {"images": {"sigma": 0.01}, "delays": {"sheet_error": 0.1}}
+    result = Reconstruction(delays=quad()[1], **options).run()
+    h0 = result.summary["parameters"]["h0"]
+    assert result.converged
+    assert h0["value"] == pytest.approx(TRUE_H0, rel=0.03)
+    assert h0["error"] / h0["value"] == pytest.approx(0.1, abs=0.02)
+    assert result.distances.h0 == 70
+    assert any("No data fix the mass sheet" in text for text in result.warnings)
+
+
 def test_the_recorded_config_repeats_the_flags():
     given = {"images": "a.cat", "delays": "b.csv", "fit_h0": True, "z_lens": 0.4}
     config = Reconstruction.from_config(given, terms={"images": {"sigma": 0.3}}).config
     assert list(config["terms"]) == ["images", "delays"]
     assert config["terms"]["delays"]["fit_h0"] is True
     assert config["terms"]["delays"]["sigma"] == 0.3
+    assert config["halos"] == "auto"
     assert Reconstruction.from_config(config).config == config
     with pytest.raises(InputError, match="--delays"):
         Reconstruction("a.csv", fit_h0=True)

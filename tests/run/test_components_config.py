@@ -71,9 +71,11 @@ def test_the_defaults_follow_the_lens():
     assert (modelled["halos"], modelled["weight"]) == ("auto", "evidence")
     assert modelled["regularizer"]["name"] == "gaussian"
     assert modelled["terms"]["images"]["sigma"] == 0.2
-    assert modelled["halo_profile"]["name"] == "isothermal"
-    joint = config_of({"catalog": "a.csv", "images": "a.cat", "halos": 1})
-    assert joint["halo_profile"]["name"] == "nfw"
+    assert modelled["halo_profile"]["name"] == "nfw"
+    assert list(modelled["components"]) == ["members", "external-shear"]
+    assert "components" not in config_of({"catalog": "a.csv", "images": "a.cat", "halos": 1})
+    plain = Composition.of({"images": "a.cat", "z_lens": 0.3}, ())
+    assert (plain.components, plain.surroundings[0].name) == ((), "external-shear")
     assert config_of(modelled) == modelled
     given = config_of({"images": "a.cat", "halos": 2}, terms={"images": {"sigma": 0.1}})
     assert given["terms"]["images"]["sigma"] == 0.1

@@ -105,6 +105,9 @@ def test_the_summary_says_which_columns_were_read(tmp_path):
     columns = scene_of(tmp_path / "catalog.csv", terms="shear,size").facts["columns"]
     assert {"x", "y", "e1", "e2", "size"} <= set(columns["catalog.csv"])
     assert columns["catalog.csv"]["e1"]["column"] == "e1"
+    n_of_z = {"file": {"z": [0.5, 1, 2], "near": [3, 2, 1], "far": [1, 2, 3]}, "columns": "n=far"}
+    columns = scene_of(tmp_path / "catalog.csv", z_lens=0.3, z_distribution=n_of_z).facts["columns"]
+    assert columns["the table"]["n"]["column"] == "far"
 
 
 def test_advice_reaches_the_table_that_it_is_about():

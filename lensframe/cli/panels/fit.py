@@ -17,7 +17,7 @@ PANELS = {
         "global_terms": Flag("global_terms", str, "NAME,…", "Terms that set only the mass sheet."),
         "images": Flag("images", Path, "FILE", "Multiple images. They need no catalogue."),
         "delays": Flag("delays", Path, "FILE", "Images with delay and delay_error in days."),
-        "fit_h0": Flag("fit_h0", bool, None, "Fit the Hubble constant to the delays."),
+        "fit_h0": Flag("fit_h0", bool, None, "Fit H0 to the delays. Implies --halos auto."),
         "regularizer": Flag(
             "regularizer.name",
             str,

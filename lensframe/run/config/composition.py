@@ -18,7 +18,7 @@ from lensframe.run.config.building import (
     named_options,
     with_component_defaults,
 )
-from lensframe.run.config.defaults import DEFAULTS, PROFILE_FOR_IMAGES_ALONE
+from lensframe.run.config.defaults import DEFAULTS, SURROUNDINGS
 from lensframe.run.config.settings import AUTO, RunConfig, spelled_out
 from lensframe.run.config.shorthands import with_files
 
@@ -36,6 +36,8 @@ class Composition:
     components: tuple[MassComponent, ...] = ()
     halo_profile: MassComponent | None = None
     """None where the run has neither halos nor a lens redshift."""
+    surroundings: tuple[MassComponent, ...] = ()
+    """What a model of halos would hold beside them, where the run's own lens has no halos."""
 
     @classmethod
     def of(cls, given: Mapping[str, Any], plugins: Iterable[ExtraPlugin]) -> Self:
@@ -63,15 +65,18 @@ class Composition:
         if config.has_components:
             geometry = with_component_defaults(geometry)
         if config.has_halos or config.halo_profile or config.z_lens:
-            alone = all(wants_strong_lensing_defaults([term]) for term in terms)
-            profile = PROFILE_FOR_IMAGES_ALONE if alone else defaults.halo_profile
-            halo = builder.single("halo_profile", config.halo_profile, profile)
+            halo = builder.single("halo_profile", config.halo_profile, defaults.halo_profile)
+        surroundings = () if halo is None else _surroundings(builder, terms, components)
+        if config.has_halos:
+            components, surroundings = (*components, *surroundings), ()
 
         # Only a prior that describes the field gives the evidence a meaning.
         weight = "evidence" if regularizer is not None and regularizer.zero_mean else "cv"
         if "weight" not in config.model_fields_set:
             config = config.model_copy(update={"weight": weight})
-        return cls(config, terms, regularizer, geometry, builder.registry, components, halo)
+        return cls(
+            config, terms, regularizer, geometry, builder.registry, components, halo, surroundings
+        )
 
     @property
     def needs_ensemble(self) -> bool:
@@ -116,3 +121,12 @@ class Composition:
             "regularizer": {"name": AUTO} if regularizer is None else named_options(regularizer),
             "geometry": named_options(self.geometry),
         }
+
+
+def _surroundings(
+    builder: Builder, terms: Sequence[LikelihoodTerm], components: Sequence[MassComponent]
+) -> tuple[MassComponent, ...]:
+    """The default component for images alone, unless the config has it."""
+    alone = all(wants_strong_lensing_defaults([term]) for term in terms)
+    held = any(SURROUNDINGS in (each.name, type(each).name) for each in components)
+    return builder.labelled("components", {SURROUNDINGS: {}}) if alone and not held else ()

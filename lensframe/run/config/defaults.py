@@ -19,5 +19,6 @@ DEFAULTS = {
     (False, True): Defaults("gaussian", "mask", "nfw"),
     (True, True): Defaults("gaussian", "graded", "nfw"),
 }
-# Images alone see only a cluster's core, which is flatter than NFW's cusp in real clusters.
-PROFILE_FOR_IMAGES_ALONE = "isothermal"
+# Beside halos that are fitted to images alone, this component stands for the neighbours beyond the
+# images. Without it the search invents near halos in their place.
+SURROUNDINGS = "external-shear"

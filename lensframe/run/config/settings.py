@@ -26,6 +26,8 @@ CATALOG_SHORTHANDS = tuple(name for name in CatalogOptions.model_fields if name 
 
 
 class SolverOptions(Options):
+    """When a minimisation ends."""
+
     tolerance: float = Field(default=1e-3, gt=0, le=1)
     """Converged once a Newton step would gain less than this in χ², per 2000 unknowns."""
     max_steps: int = Field(default=200, ge=1)
@@ -173,6 +175,7 @@ class RunConfig(Options):
 
     @property
     def distances(self) -> Distances | None:
+        """None without a lens redshift."""
         return Distances(self.z_lens, self.z_map, self.h0, self.omega_m) if self.z_lens else None
 
 
@@ -205,6 +208,7 @@ def spelled_out(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Changes win, table by table. A `file` may be a mapping of columns, and is replaced whole."""
     result = dict(base)
     for key, value in changes.items():
         both = isinstance(value, dict) and isinstance(result.get(key), dict) and key != "file"

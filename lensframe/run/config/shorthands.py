@@ -28,6 +28,8 @@ def with_files(given: Mapping[str, Any]) -> dict[str, Any]:
         settings = merged(settings, {FILE_KEYS[label]: {label: {"catalog": table}}})
     if "file" in files.get("members", ()):
         settings.setdefault("halos", AUTO)
+    if fit_h0 and not any(settings.get(key) for key in ("halo", "components")):
+        settings.setdefault("halos", AUTO)  # a grid alone leaves its sheet out of the error
     return _with_delays(settings, fit_h0, "delays" in files)
 
 

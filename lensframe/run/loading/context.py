@@ -149,8 +149,10 @@ class RunContext:
     def sources(self, galaxies: Catalog, individually: bool = True) -> Sources:
         options, key = self._table_of(galaxies)
         with addressed_to(key):
-            sources, warnings = sources_of(galaxies, options, self._inputs, individually)
+            sources, warnings, table = sources_of(galaxies, options, self._inputs, individually)
         self._warn_of(galaxies, warnings)
+        if table is not None:
+            self.loaded = self.loaded.with_table(table, "z_distribution")
         sums = sources.moment(1).sum(), sources.moment(2).sum()
         self.loaded = self.loaded.with_efficiencies(self._label, *sums)
         return sources
@@ -203,8 +205,7 @@ class RunContext:
                 frame=loaded.frame or catalog.frame,
                 xy_unit=loaded.xy_unit or catalog.xy_unit,
             )
-        warnings = (respell(text, table.key) for text in catalog.warnings)
-        self.loaded = loaded.with_columns(catalog, table.key).warned(warnings)
+        self.loaded = loaded.with_table(catalog, table.key)
         return catalog
 
     def _masked(self, catalog: Catalog) -> Catalog:

@@ -7,6 +7,8 @@ from typing import NamedTuple, Self
 from lensframe.data.catalog import Catalog
 from lensframe.data.field import Bounds, Region
 from lensframe.frame import Frame
+from lensframe.inputs.advice import respell
+from lensframe.inputs.catalogs.distribution import Distribution
 from lensframe.inputs.masks.mask import Mask
 
 # Reasons for dropping galaxies.
@@ -54,13 +56,16 @@ class Loaded:
         dropped = {**self.dropped, label: catalog.dropped}
         return replace(self, dropped=dropped, chosen=self.chosen | set(catalog.cuts))
 
-    def with_columns(self, catalog: Catalog, key: str) -> Self:
-        """With a table's columns: under its name or, if another table has that, its config key."""
-        name, known = catalog.name, self.columns.get(catalog.name, {})
-        if any(known.get(role, entry) != entry for role, entry in catalog.columns.items()):
+    def with_table(self, table: Catalog | Distribution, key: str) -> Self:
+        """With the warnings and columns of the table whose options stand under this config key.
+
+        The key tells it from another table of the same name.
+        """
+        name, known = table.name, self.columns.get(table.name, {})
+        if any(known.get(role, entry) != entry for role, entry in table.columns.items()):
             name = f"{name} ({key})"
-        merged = {**self.columns.get(name, {}), **catalog.columns}
-        return replace(self, columns={**self.columns, name: merged})
+        columns = {**self.columns, name: {**self.columns.get(name, {}), **table.columns}}
+        return replace(self, columns=columns).warned(respell(text, key) for text in table.warnings)
 
     def with_efficiencies(self, label: str, first: float, second: float) -> Self:
         """With Σ⟨w⟩ and Σ⟨w²⟩ of more of this plugin's sources."""

@@ -1,18 +1,31 @@
 """From what a catalogue knows of its sources' redshifts to lensing efficiencies."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lensframe.arrays import Booleans, Floats
 from lensframe.cosmology import Distances
 from lensframe.data.catalog import Catalog
 from lensframe.errors import InputError
+from lensframe.inputs.catalogs.distribution import Distribution
 from lensframe.inputs.options import CatalogOptions
 from lensframe.lens.sources import Sources
 from lensframe.run.loading.inputs import Inputs
 from lensframe.run.loading.photometric import PHOTOMETRIC_ROLES, photometric_sources
 
 SOURCE_ROLES = (*PHOTOMETRIC_ROLES, "membership")
+# Redshifts that may stand in for the missing ones. Set by hand.
 _LEAST_KNOWN = 20
+
+
+class Efficiencies(NamedTuple):
+    """The sources of a catalogue, and what there is to say about them."""
+
+    sources: Sources
+    warnings: list[str]
+    distribution: Distribution | None
+    """The run's n(z), if some source needed it."""
 
 
 def source_roles(options: CatalogOptions, distances: Distances | None) -> list[str]:
@@ -25,13 +38,13 @@ def source_roles(options: CatalogOptions, distances: Distances | None) -> list[s
 
 def sources_of(
     catalog: Catalog, options: CatalogOptions, inputs: Inputs, individually: bool
-) -> tuple[Sources, list[str]]:
-    """The efficiencies of a catalogue's galaxies, and warnings.
+) -> Efficiencies:
+    """The efficiencies of a catalogue's galaxies.
 
     Each galaxy has its p(z), else its z, else the run's stand-in. With `individually` false,
     each is drawn from all those that are not members of the cluster.
     """
-    named, warnings = _named(options), list[str]()
+    named, warnings, distribution = _named(options), list[str](), None
     photometric = [role for role in named if role in PHOTOMETRIC_ROLES]
     member = _membership(catalog) if "membership" in named else np.zeros(len(catalog))
     if len(photometric) > 1:
@@ -55,14 +68,14 @@ def sources_of(
                 )
         if unknown.any():
             sources, notes = _with_stand_ins(catalog.name, sources, unknown, distances, inputs)
-            warnings += notes
+            warnings, distribution = warnings + notes, inputs.distribution
     sources = sources.diluted(member) if individually else sources.pooled(1 - member)
     if not sources.moment(1).any():
         raise InputError(
             f"{catalog.name}: no source lies behind the lens at z = {inputs.config.z_lens}. "
             "Check --z-lens and the z column."
         )
-    return sources, warnings
+    return Efficiencies(sources, warnings, distribution)
 
 
 def _named(options: CatalogOptions) -> list[str]:
@@ -88,7 +101,6 @@ def _with_stand_ins(
         samples, weights = distances.efficiency([z_source]), np.ones(1)
     elif (distribution := inputs.distribution) is not None:
         samples, weights = distances.efficiency(distribution.z), distribution.weights
-        warnings += distribution.warnings
     else:
         missing = f"{name}: {unknown.sum()} of {len(unknown)} sources have no redshift"
         if np.sum(~unknown) < _LEAST_KNOWN:

@@ -10,9 +10,11 @@ from lensframe.direct.sign_check import check_signs
 from lensframe.errors import InputError
 from lensframe.run.loading.loaded import MASKED
 
+# All of these are set by hand.
 _LEAST_GALAXIES = 10
 # Two catalogues place one galaxy within this many arcsec; other galaxies are seldom as close.
 _SAME_GALAXY = 0.5
+# The minor over the major axis of the positions, below which they lie on a line.
 _THINNEST = 1e-3
 # Perimeter² over area: 16 for a square, and this for a strip of 18 to 1.
 _SLENDER = 80.0

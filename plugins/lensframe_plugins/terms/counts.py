@@ -22,6 +22,7 @@ from lensframe.arrays import Floats
 from lensframe_plugins.terms import optics
 from lensframe_plugins.terms.tiling import Tiling
 
+# All three are set by hand.
 _FIRST_SOFTENING = 0.3
 _MOST_TILES = 300_000
 # With a larger error in ln λ than this, the counts say nothing useful about the sheet.
@@ -53,13 +54,16 @@ class Counts(LikelihoodTerm):
 
     @property
     def fixes_sheet(self) -> bool:
+        """Unless the slope is so near 1, or the density so uncertain, that they say nothing."""
         return self._informative
 
     @property
     def count(self) -> int:
+        """The galaxies, not the tiles."""
         return self._galaxies
 
     def setup(self, context: Context) -> None:
+        """Tile the observed area, and count the galaxies in it."""
         config = self.config
         if config.clustering and config.form != "cells":
             raise InputError("terms.counts.clustering needs terms.counts.form = 'cells'.")
@@ -92,6 +96,7 @@ class Counts(LikelihoodTerm):
         self._assess(context, catalog.name, footprint.estimated)
 
     def nll(self, lens: Lensing) -> Floats:
+        """Poisson in each cell; unbinned, the tiles hold the integral and the galaxies the sum."""
         boost = self._boost(lens)[0]
         mean, extra = self._exposure * boost, self.config.clustering
         # Negative binomial: Poisson counts on a gamma-distributed density.
@@ -99,12 +104,14 @@ class Counts(LikelihoodTerm):
         return np.asarray(total - self._seen * np.log(boost))
 
     def derivatives(self, lens: Lensing) -> tuple[Floats, Floats]:
+        """The gradient, and the expected curvature."""
         boost, log_slope = self._boost(lens)
         mean = self._exposure * boost
         damping = 1 + self.config.clustering * mean
         return (mean - self._seen) / damping * log_slope, mean / damping * optics.outer(log_slope)
 
     def tightened(self, lens: Lensing) -> Self | None:
+        """Lower the softening of critical curves, down to the final one."""
         last = self.config.softening
         if self._softening == last:
             return None
@@ -127,6 +134,7 @@ class Counts(LikelihoodTerm):
         return self.replace(_seen=rng.poisson(mean).astype(float))
 
     def report(self, lens: Lensing, maps: Maps) -> Report:
+        """The expected count, and the unlensed density and area, in square arcminutes."""
         level = np.exp(lens["log_density"][0]) if self.parameters else 1.0
         figures = {
             "expected": float(self._exposure @ self._boost(lens)[0]),

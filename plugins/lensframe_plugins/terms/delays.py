@@ -179,6 +179,11 @@ class Delays(LikelihoodTerm):
             parameters["h0"] = Parameter(h0, *_H0_RANGE)
         if config.fit_h0 and not context.sheet_is_fixed:
             _mind_the_sheet(context, config.sheet_error)
+        elif config.fit_h0 and not context.has_components:
+            context.warn(
+                "In a fit of the grid alone, H0 depends on the regularizer and on the level at "
+                "which the map is held, and its error includes neither. Use --halos auto."
+            )
         if error := _LINE_OF_SIGHT if config.sheet_error is None else config.sheet_error:
             parameters["external_kappa"] = Parameter(0.0, high=0.9, sigma=error)
         return parameters

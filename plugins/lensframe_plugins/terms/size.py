@@ -21,6 +21,7 @@ from lensframe import (
 from lensframe.arrays import Floats
 from lensframe_plugins.terms import optics
 
+# Both are set by hand.
 _FIRST_SOFTENING = 0.3
 _LEAST_BLANK_GALAXIES = 30
 
@@ -43,6 +44,7 @@ class Size(LikelihoodTerm):
     fixes_sheet = True
 
     def setup(self, context: Context) -> None:
+        """Read the sizes, and refer raw ones to the blank field at their surface brightness."""
         raw = self.config.blank is not None
         roles = ("size", "surface_brightness") if raw else ("size",)
         optional = ("weight", "z") if context.distances else ("weight",)
@@ -69,9 +71,11 @@ class Size(LikelihoodTerm):
             self.parameters = {**self.parameters, "zero_point": zero_point}
 
     def nll(self, lens: Lensing) -> Floats:
+        """A Gaussian in ln(size) around ⟨ln |μ|⟩/2, with its normalisation."""
         return (self._chi_square(lens) + lens["log_variance"]) / 2
 
     def derivatives(self, lens: Lensing) -> tuple[Floats, Floats]:
+        """The gradient, and the expected curvature."""
         mean, slope = self._mean(lens)
         residual, precision = self._log_size - mean, np.exp(-lens["log_variance"])
         gradient, curvature = -precision * residual * slope, precision * optics.outer(slope)
@@ -80,6 +84,7 @@ class Size(LikelihoodTerm):
         return gradient, curvature
 
     def tightened(self, lens: Lensing) -> Self | None:
+        """Lower the softening of critical curves, down to the final one."""
         last = self.config.softening
         if self._softening == last:
             return None
@@ -91,12 +96,14 @@ class Size(LikelihoodTerm):
         return float(np.mean(self._chi_square(lens)))
 
     def resimulated(self, lens: Lensing, rng: np.random.Generator) -> Self:
+        """The term with sizes, and their calibration, drawn afresh for this lens."""
         sizes = rng.normal(self._mean(lens)[0], np.exp(lens["log_variance"] / 2))
         if "zero_point" in self.parameters:
             sizes += rng.normal(0, self.parameters["zero_point"].sigma)
         return self.replace(_log_size=sizes)
 
     def report(self, lens: Lensing, maps: Maps) -> Report:
+        """The dispersion, and each galaxy's size beside the model's."""
         columns = {"x": self.x, "y": self.y, "log_size": self._log_size}
         columns |= {"model": self._mean(lens)[0], "chi_square": self._chi_square(lens)}
         dispersion = float(np.exp(lens["log_variance"][0] / 2))
