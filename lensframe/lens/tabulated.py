@@ -22,6 +22,7 @@ _ORDER, _ROUGH_ORDER = 12, 8
 _SMALLEST = 2e-3
 """Arcsec: the least half-width. Below it, rounding in ψ would show in κ."""
 _MOST_SQUARES = 4000
+"""Enough for about ten singular cusps. Samples, which take more room, get a quarter."""
 _CUSP = 0.25
 """Arcsec. Squares of a smaller half-width mark a place that maps must resolve."""
 _MODE_TOLERANCE = 1e-3
@@ -47,11 +48,18 @@ class Squares:
 
     @classmethod
     def resolving(
-        cls, potential: Potential, middle: complex, half: float, order: int, tolerance: float
+        cls,
+        potential: Potential,
+        middle: complex,
+        half: float,
+        order: int,
+        tolerance: float,
+        most: int,
     ) -> Self:
         """Quartered until the last terms of each series bend it by less than `tolerance`.
 
-        Where the potential bends more than a κ of 1 does, the tolerance is relative.
+        Where the potential bends more than a κ of 1 does, the tolerance is relative. The worst
+        squares of a level come first, until there are `most`.
         """
         table, first = np.array([[middle.real, middle.imag, half, 0.0]]), 0
         corners = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]])
@@ -62,7 +70,7 @@ class Squares:
             bend = series[:, 2, 0] + series[:, 1, 1] + series[:, 0, 2]
             excess = np.nan_to_num(tail * order**2 / np.maximum(1, bend), nan=np.inf) / tolerance
             rows = np.flatnonzero((excess > 1) & (level[:, 2] > 2 * _SMALLEST))
-            rows = rows[np.argsort(-excess[rows])][: max(_MOST_SQUARES - len(table), 0) // 4]
+            rows = rows[np.argsort(-excess[rows])][: max(most - len(table), 0) // 4]
             level[rows, 3] = len(table) + 4 * np.arange(len(rows))
             quarters = np.repeat(level[rows], 4, axis=0) * [1, 1, 0.5, 0]
             quarters[:, :2] += np.tile(corners, (len(rows), 1)) * quarters[:, 2:3]
@@ -121,7 +129,7 @@ class Tabulated(Mass):
     @classmethod
     def of(cls, potential: Potential, middle: complex, half: float) -> Self:
         """The table over a square, good to about 10⁻⁴ in κ."""
-        squares = Squares.resolving(potential, middle, half, _ORDER, 1e-4)
+        squares = Squares.resolving(potential, middle, half, _ORDER, 1e-4, _MOST_SQUARES)
         return cls(squares, _series(potential, squares.leaves, _ORDER)[:, None])
 
     def with_samples(
@@ -139,7 +147,9 @@ class Tabulated(Mass):
         def potential(x: Floats, y: Floats) -> Floats:
             return np.asarray(self.evaluate(("psi",), x, y)[0])
 
-        squares = Squares.resolving(potential, complex(x, y), half, _ROUGH_ORDER, 1e-2)
+        squares = Squares.resolving(
+            potential, complex(x, y), half, _ROUGH_ORDER, 1e-2, _MOST_SQUARES // 4
+        )
         modes = _series(changes, squares.leaves, _ROUGH_ORDER)
         if amplitudes is None:
             amplitudes, modes = _principal_modes(modes, squares.leaves[:, 2])

@@ -144,7 +144,11 @@ def _lens(scene: Scene, solution: Solution, bars: ErrorBars) -> Result:
         "parameters": numbers.parameters,
         **solution.facts,
         **bars.facts,
-        "warnings": [*_fit_warnings(scene, solution), *table_warnings(problem, unknowns, maps)],
+        "warnings": [
+            *_fit_warnings(scene, solution),
+            *table_warnings(problem, unknowns, maps),
+            *numbers.warnings,
+        ],
     }
     significance, b_mode = (
         None if values is None else raster.image(values)

@@ -1,7 +1,7 @@
 """The parameters of terms and components as the user reads them, each with its samples."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from lensframe.contracts.parameter import flattened, unpacked
 from lensframe.contracts.term import LikelihoodTerm
 from lensframe.fit.objective.problem import Problem
 from lensframe.frame import Frame
+from lensframe.results.frozen import frozen
 from lensframe.results.record import ONE_SIGMA
 
 _LONGEST_LIST = 8
@@ -41,6 +42,25 @@ class FittedNumbers:
     parameters: dict[str, dict[str, Any]] = field(default_factory=dict)
     halos: list[dict[str, Any]] = field(default_factory=list)
     tables: dict[str, dict[str, Any]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def _derived(
+        self,
+        plugin: LikelihoodTerm | MassComponent,
+        own: slice,
+        unknowns: Floats,
+        draws: Floats | None,
+    ) -> dict[str, _Number]:
+        """A plugin's numbers. A fault in its `derived` must not cost the finished fit."""
+        values = _values(plugin, own, unknowns, draws)
+        try:
+            return _numbers([plugin.derived(p) for p in values])
+        except Exception as error:
+            self.warnings.append(
+                f"`derived` of '{plugin.name}' failed ({type(error).__name__}: {error}), so its "
+                "parameters are reported as they were fitted."
+            )
+            return _numbers(values)
 
     def _add(self, name: str, label: str, number: _Number, places: Mapping[str, Floats]) -> None:
         entry, size = number.entry(), np.size(number.value)
@@ -69,7 +89,8 @@ def fitted_numbers(
     """
     found = FittedNumbers()
     of_terms = [
-        (link.term.name, _numbers(link.term, link.own, unknowns, draws)) for link in problem.links
+        (link.term.name, found._derived(link.term, link.own, unknowns, draws))
+        for link in problem.links
     ]
     uses = Counter(name for _, numbers in of_terms for name in numbers)
     for label, numbers in of_terms:
@@ -79,7 +100,7 @@ def fitted_numbers(
     for label, component, own in zip(
         _labels(components.items), components.items, components.slices, strict=True
     ):
-        numbers = _numbers(component, own, unknowns, draws)
+        numbers = found._derived(component, own, unknowns, draws)
         if is_halo(component):
             numbers = _centre(component, own, unknowns, draws, frame) | numbers
             found.halos.append(_halo(label, type(component).name, numbers))
@@ -109,12 +130,14 @@ def _values(
     return [unpacked(declared, vector) for vector in vectors]
 
 
-def _numbers(
-    plugin: LikelihoodTerm | MassComponent, own: slice, unknowns: Floats, draws: Floats | None
-) -> dict[str, _Number]:
-    best, *drawn = (plugin.derived(p) for p in _values(plugin, own, unknowns, draws))
+def _numbers(values: Sequence[Mapping[str, Any]]) -> dict[str, _Number]:
+    """From the numbers at the fit, and then at each draw."""
+    best, *drawn = values
     numbers = {}
     for name, value in best.items():
+        if hasattr(value, "unit"):
+            raise TypeError(f"'{name}' has a unit; return a plain number, and name its unit")
+        frozen(value, name)
         if not drawn or np.asarray(value).dtype.kind not in "iuf":
             numbers[name] = _Number(value)
             continue

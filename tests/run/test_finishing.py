@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import astropy.units as u
 import numpy as np
 import pytest
 from result_examples import DISTANCES, SKY
@@ -169,6 +170,14 @@ def test_every_fitted_number_has_a_name_an_error_and_samples():
     assert main["angle_error"] == pytest.approx(np.degrees(0.1), rel=0.1)
     assert main["ra_error"] == pytest.approx(main["x_error"] / 3600 / 0.5, rel=0.01)
     assert fitted_numbers(problem, best, None, SKY, True).halos[0]["m200_error"] is None
+
+
+@pytest.mark.parametrize("fault", [lambda: 1 / 0, lambda: 1j, lambda: 3 * u.km])
+def test_a_fault_in_derived_costs_only_a_warning(fault):
+    faulty = Blob().replace(derived=lambda p: {"size": fault()})
+    found = fitted_numbers(*posed(faulty), SKY, False)
+    assert (found.parameters["blob.b"]["value"], "blob.size" in found.parameters) == (9, False)
+    assert "`derived` of 'blob' failed" in found.warnings[0]
 
 
 def test_a_run_keeps_both_shear_tables_and_a_terms_image(tmp_path):
