@@ -1,26 +1,30 @@
 """Do the ellipticities have the signs that the user states?
 
-With the right signs, mass shows as a positive peak of the aperture mass's E mode, and not in
-its B mode. One wrong sign scatters the peak over both modes; two turn it into a trough.
+One wrong sign mirrors the shear field, which turns half of its E mode into a B mode. Two wrong
+signs keep it a pure E mode, but turn peaks into troughs. So there are two questions, each answered
+by a log Bayes factor: whether the field is mirrored, and whether its mass is positive.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy import fft
 
 from lensframe.arrays import Complexes, Floats
+from lensframe.direct.halo_filter import Response, binned, centred, responses
 
 FEWEST_GALAXIES = 30
-FEWEST_CELLS, MOST_CELLS = 12, 512
-"""Along the longer side of the field."""
-CORE, TAPER, REACH = 1.0, 3.0, 9
-"""Of the filter, in cells."""
-FALSE_ALARMS = 0.005
-"""A bound on the chance that noise makes a peak that counts."""
-CONTRAST = 1.3
-"""The factor by which a peak must beat all other signs and its own B mode. Edges and masks
-leak a strong signal into every mode, so significance alone is not enough."""
+FLAGS = ("", "--flip-e1 --flip-e2", "--flip-e2", "--flip-e1")
+"""What turns ε into ε, −ε, ε* and −ε*."""
+MIRROR_EVIDENCE, TROUGH_EVIDENCE = 4.0, 2.5
+"""The log Bayes factors that draw a warning. Chosen on mocks, just above what noise and cosmic
+shear alone reach; docs/direct-methods.md has the rates."""
+_MISFIT = 0.1
+"""The share of the evidence that is not trusted, since no real lens is one round halo."""
+_UNDECIDED = 2.0
+"""Two cures whose evidence differs by less are both named."""
+_WAVES = 2.0
+"""Across the field: the wavenumber beyond which shape noise is taken to outweigh the lens."""
 
 
 class Peaks(NamedTuple):
@@ -31,19 +35,35 @@ class Peaks(NamedTuple):
 
 
 def check_signs(x: Floats, y: Floats, epsilon: Complexes, weight: Floats) -> list[str]:
-    """A warning that names the flags to try if the data contradict the stated signs, else none."""
+    """A warning that names the flags to try if the data contradict the stated signs, else none.
+
+    Positions are arcsec.
+    """
     used = (weight > 0) & np.isfinite(x + y + epsilon + weight)
     if used.sum() < FEWEST_GALAXIES:
         return []
-    peaks, trials = peaks_by_flags(x[used], y[used], epsilon[used], weight[used])
-    flags, best = max(peaks.items(), key=lambda item: item[1].e_mode)
-    rival = max(best.b_mode, *(peak.e_mode for key, peak in peaks.items() if key != flags))
-    if not flags or best.e_mode <= max(_noise_ceiling(trials), CONTRAST * rival):
+    data = x[used], y[used], epsilon[used], weight[used]
+    found = list(responses(*data))
+    if not found:
         return []
+    evidence = _halo_evidence(found, cosmic=False)
+    # The two measures share their data, so the whole field's z²/2 counts half.
+    z = _mirror_score(*data)
+    evidence[2:] += z * abs(z) / 4
+    mirrored = evidence[2:].max() > (1 + _MISFIT) * evidence[:2].max() + MIRROR_EVIDENCE
+    # Voids along the line of sight are troughs too, so here they count as noise.
+    peak, trough = _halo_evidence(found, cosmic=True)[:2]
+    if not (mirrored or trough > (1 + _MISFIT) * peak + TROUGH_EVIDENCE):
+        return []
+    ranked = 1 + np.argsort(-evidence[1:])
+    choices = [n for n in ranked if evidence[n] > evidence[ranked[0]] - _UNDECIDED]
+    peaks = _peaks(found)
     return [
-        "The signs of the ellipticities look wrong: the strongest mass peak has "
-        f"{peaks[''].e_mode:.1f}σ as they are, and {best.e_mode:.1f}σ with other signs. "
-        f"Try {flags} (a flag that is already given must be dropped instead)."
+        "The signs of the ellipticities look wrong: other signs fit a lens better. The strongest "
+        f"mass peak has {peaks[''].e_mode:.1f}σ as they are, and "
+        f"{peaks[FLAGS[choices[0]]].e_mode:.1f}σ then. "
+        f"Try {', or else '.join(FLAGS[n] for n in choices)} "
+        "(a flag that is already given must be dropped instead)."
     ]
 
 
@@ -51,77 +71,58 @@ def peaks_by_flags(
     x: Floats, y: Floats, epsilon: Complexes, weight: Floats
 ) -> tuple[dict[str, Peaks], int]:
     """The peaks under each choice of signs ('' is as given), and the number of apertures tried."""
-    extremes = np.zeros((2, 3))
-    trials = 0
-    for ratios in _signal_to_noise(x, y, epsilon, weight):
-        found = [ratios.real, -ratios.real, np.abs(ratios.imag)]
-        extremes = np.maximum(extremes, np.max(found, axis=2, initial=0).T)
-        trials += ratios.shape[1]
-    (peak, trough, b_mode), (mirror_peak, mirror_trough, mirror_b_mode) = extremes.tolist()
-    return {
-        "": Peaks(peak, b_mode),
-        "--flip-e1": Peaks(mirror_trough, mirror_b_mode),
-        "--flip-e2": Peaks(mirror_peak, mirror_b_mode),
-        "--flip-e1 --flip-e2": Peaks(trough, b_mode),
-    }, trials
+    found = list(responses(x, y, epsilon, weight))
+    return _peaks(found), sum(len(response.inside) for response in found)
 
 
-def _noise_ceiling(trials: int) -> float:
-    """The level that noise passes with `FALSE_ALARMS` under any of the three other choices."""
-    from scipy.special import ndtri
-
-    return float(-ndtri(FALSE_ALARMS / (3 * max(trials, 1))))
-
-
-def _signal_to_noise(
-    x: Floats, y: Floats, epsilon: Complexes, weight: Floats
-) -> Iterator[Complexes]:
-    """For each scale, E + iB over its noise in every aperture: one row for ε, one for ε*."""
-    from scipy import fft
-
-    weight = weight / weight.mean()
-    # A uniform shear holds no mass, but would light up the edges.
-    weighted = weight * (epsilon - np.average(epsilon, weights=weight))
-    # The variance under random turns of each galaxy, which tames outliers, and never less than
-    # the catalogue's average.
-    own_variance = np.abs(weighted) ** 2 / 2
-    usual_variance = weight**2 * own_variance.sum() / np.sum(weight**2)
-    sums = _binned(x, y, [weighted.real, weighted.imag, own_variance, usual_variance])
-    tangential = _filter()
-    while True:
-        rows, columns = sums.shape[1:]
-        shape = [fft.next_fast_len(side + 2 * REACH, real=True) for side in (rows, columns)]
-        window = np.s_[..., REACH : REACH + rows, REACH : REACH + columns]
-        shear = sums[0] + 1j * sums[1]
-        spectra = fft.fft2([shear, shear.conj()], shape) * fft.fft2(tangential, shape)
-        spread = fft.rfft2(sums[2:], shape) * fft.rfft2(np.abs(tangential) ** 2, shape)
-        variance = fft.irfft2(spread, shape)[window].max(axis=0)
-        covered = variance > 1e-3 * variance.max()
-        yield fft.ifft2(spectra)[window][:, covered] / np.sqrt(variance[covered])
-        if max(rows, columns) < 2 * FEWEST_CELLS:
-            return
-        even = np.pad(sums, [(0, 0), (0, rows % 2), (0, columns % 2)])
-        sums = even[:, ::2, ::2] + even[:, 1::2, ::2] + even[:, ::2, 1::2] + even[:, 1::2, 1::2]
+def _e_modes(response: Response) -> Floats:
+    """(4, centres), in the order of `FLAGS`; 0 where the halo's mass would be negative."""
+    direct, mirror = response.ratios.real
+    return np.maximum([direct, -direct, mirror, -mirror], 0)
 
 
-def _filter() -> Complexes:
-    """Picks out the tangential shear of a cored isothermal halo, tapered off far from it."""
-    steps = np.arange(-REACH, REACH + 1)
-    z = steps + 1j * steps[:, None]
-    r2 = np.abs(z) ** 2
-    return np.asarray(-(z.conj() ** 2) / (r2 + CORE**2) ** 1.5 * np.exp(-r2 / (2 * TAPER**2)))
+def _peaks(found: list[Response]) -> dict[str, Peaks]:
+    e_mode, b_mode = np.zeros(4), np.zeros(4)
+    for response in found:
+        e_mode = np.maximum(e_mode, _e_modes(response).max(axis=1))
+        b_mode = np.maximum(b_mode, abs(response.ratios.imag).max(axis=1).repeat(2))
+    return {FLAGS[n]: Peaks(float(e_mode[n]), float(b_mode[n])) for n in (0, 3, 2, 1)}
 
 
-def _binned(x: Floats, y: Floats, values: list[Floats]) -> Floats:
-    """Sums in square cells of about one galaxy. A stray position does not stretch the grid."""
-    points = np.array([y, x], float)
-    low, high = np.quantile(points, [0.01, 0.99], axis=1)[:, :, None]
-    slack = 0.05 * (high - low).max()
-    near = np.all((points >= low - slack) & (points <= high + slack), axis=0)
-    points = points[:, near] - points[:, near].min(axis=1, keepdims=True)
-    extent = points.max(axis=1)
-    cell = max(np.sqrt(extent.prod() / near.sum()), extent.max() / MOST_CELLS) or 1.0
-    row, column = (points / cell).astype(int)
-    rows, columns = row.max() + 1, column.max() + 1
-    sums = [np.bincount(row * columns + column, value[near], rows * columns) for value in values]
-    return np.reshape(sums, (-1, rows, columns))
+def _halo_evidence(found: list[Response], cosmic: bool) -> Floats:
+    """For each of `FLAGS`, ln of the likelihood ratio of one halo to none, averaged over halos.
+
+    Every filter is equally likely, and the halo lies inside the field as likely as outside.
+    The average is what pays for looking in many places.
+    """
+    by_filter = []
+    for response in found:
+        ratios = _e_modes(response) / (response.cosmic if cosmic else 1)
+        inside = response.inside
+        terms = ratios**2 / 2 - np.log(2 * np.where(inside, inside.sum(), (~inside).sum()))
+        top = terms.max(axis=1)
+        by_filter.append(top + np.log(np.exp(terms - top[:, None]).sum(axis=1)))
+    return np.asarray(np.logaddexp.reduce(by_filter, axis=0) - np.log(len(found)))
+
+
+def _mirror_score(x: Floats, y: Floats, epsilon: Complexes, weight: Floats) -> float:
+    """By how many σ the mirrored field has more power in its E mode than the given one.
+
+    A cluster of several clumps shows here and not as one halo. The E mode is
+    e₁ cos 2φ + e₂ sin 2φ in Fourier space, so the two powers differ by the cross spectrum of e₁
+    and e₂ times sin 4φ. The noise is its scatter under random turns of each galaxy.
+    """
+    x, y, _, weighted = centred(x, y, epsilon, weight)
+    _, sums = binned(x, y, [weighted.real, weighted.imag, abs(weighted) ** 2 / 2], most_cells=63)
+    side = max(sums.shape[1:])
+    shape = (2 * side, 2 * side)
+    first, second, variance = fft.fft2(sums, shape)
+    waves = fft.fftfreq(2 * side) * side
+    k = waves + 1j * waves[:, None]
+    # Wiener weights for a spectrum ∝ 1/k², ended smoothly before the cells show.
+    wiener = np.exp(-((2.5 * abs(k) / side) ** 4)) / (1 + abs(k / _WAVES) ** 2)
+    weights = wiener * np.sin(4 * np.angle(k))
+    noise = np.sum(fft.ifft2(weights).real ** 2 * fft.ifft2(abs(variance) ** 2).real)
+    excess = -np.mean(weights * (first * second.conj()).real)
+    # All galaxies in one cell or row leave nothing but rounding.
+    return float(excess / np.sqrt(noise)) if min(sums.shape[1:]) > 2 and noise > 0 else 0.0

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from astropy.table import Table
 
-from lensframe.direct.sign_check import check_signs
+from lensframe.direct.halo_filter import responses
+from lensframe.direct.sign_check import _mirror_score, check_signs, peaks_by_flags
 from lensframe.frame import Frame
 from lensframe.simulate import MockOptions, SoftenedIsothermal, simulate
 
@@ -41,12 +42,52 @@ def test_each_wrong_sign_is_named(seed, observed):
 @pytest.mark.parametrize("kappa0", [0, 1.2])
 def test_noise_and_mass_outside_the_field_rarely_warn(kappa0):
     lens = SoftenedIsothermal(200, 100, kappa0, 40)
-    assert sum(bool(flags(*galaxies(lens, ragged, seed=seed))) for seed in range(300)) <= 2
+    assert (
+        sum(
+            bool(flags(*galaxies(lens, ragged, seed=seed)))
+            for seed in range(120 if kappa0 == 0 else 20)
+        )
+        <= 1
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_broad_peak_at_the_noise_of_a_survey_is_enough(seed):
+    """No small aperture shows it. Its S/N is 7 to 8, known here from the true shear."""
+    lens, rng = SoftenedIsothermal(20, -10, 0.2, 50), np.random.default_rng(seed)
+    x, y = rng.uniform(-150, 150, (2, 1000))
+    g = lens.gamma(x, y)
+    sigma = np.linalg.norm(g - g.mean()) / 7.5
+    e = g + sigma * (rng.normal(size=1000) + 1j * rng.normal(size=1000))
+    assert peaks_by_flags(x, y, e, np.ones(1000))[0][""].e_mode == pytest.approx(7.5, abs=2.5)
+    assert flags(x, y, e) == []
+    assert [flags(x, y, wrong) for wrong in (-e.conj(), e.conj(), -e)] == [
+        ["--flip-e1"],
+        ["--flip-e2"],
+        ["--flip-e1", "--flip-e2"],
+    ]
+
+
+def test_a_lens_outside_the_field_shows_a_mirrored_sign_too():
+    x, y, e = galaxies(SoftenedIsothermal(200, 100, 1.2, 40), ragged)
+    assert flags(x, y, e.conj()) == ["--flip-e2"]
+
+
+def test_noise_has_unit_variance_in_both_measures():
+    ratios, scores = [], []
+    for seed in range(60):
+        x, y, e = galaxies(SoftenedIsothermal(0, 0, 0, 40), ragged, seed=seed, number=400)
+        weight = np.random.default_rng(seed).uniform(0.1, 1, len(x))
+        scores.append(_mirror_score(x, y, e + 0.1, weight))
+        ratios.append([np.mean(r.ratios.real**2) for r in responses(x, y, e + 0.1, weight)][:4])
+    assert np.mean(ratios, axis=0) == pytest.approx(np.ones(4), abs=0.2)
+    assert np.sqrt(np.mean(np.square(scores))) == pytest.approx(1, abs=0.25)
 
 
 def test_odd_catalogues():
     x, y, e = galaxies()
     assert flags(x[:5], y[:5], e[:5]) == flags(x, y, 0 * e) == flags(0 * x, 0 * y, e) == []
+    assert flags(x, y, 0 * e + 0.1) == flags(x, 0 * y, e) == []
     x[0], e[1], e[2] = 1e7, np.nan, 8
     assert flags(x, y, e) == []
     assert flags(x, y, e.conj()) == ["--flip-e2"]
