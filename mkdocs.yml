@@ -27,7 +27,9 @@ nav:
   - Data:
       - conventions.md
       - catalogues.md
+      - surveys.md
       - masks.md
+      - terms.md
       - simulating.md
   - Models:
       - components.md

@@ -28,7 +28,8 @@ def describe(record: Record) -> Iterator[str]:
         if concentration := findings.estimate(halo, "concentration"):
             sizes.append(f"concentration {concentration.text()}")
         sizes.append(answer.extrapolation(record, halo))
-        yield f"Halo H{number} at {_place(halo)}: {', '.join(filter(None, sizes))}{_place_error(halo)}"
+        found = ", ".join(filter(None, sizes))
+        yield f"Halo H{number} at {_place(halo)}: {found}{_place_error(halo)}"
     yield from (_mass(record, entry) for entry in findings.masses(record) if entry["covered"])
     for what, value, note in answer.other_answers(record):
         yield f"{what}: {value} {note}".strip().replace("Dₗₛ/Dₛ", "D_ls/D_s")

@@ -218,7 +218,7 @@ def _compose(source: Path | None, changes: Changes, plugins: list[Path] | None) 
     if source is not None and source.suffix.lower() == ".toml":
         config = source
     elif source is None and not any(
-        key.startswith(("images", "terms", "catalog")) for key, _ in changes
+        key.startswith(("images", "delays", "terms", "catalog")) for key, _ in changes
     ):
         raise InputError("There is nothing to fit. Name a catalogue or a config, or give --images.")
     return Reconstruction.from_config(config, plugins or (), *(nested(*pair) for pair in changes))
