@@ -29,17 +29,20 @@ nav:
       - catalogues.md
       - surveys.md
       - masks.md
+      - redshifts.md
       - terms.md
       - simulating.md
   - Models:
       - components.md
       - strong-lensing.md
+      - time-delays.md
       - regularizers.md
   - Results:
       - masses.md
       - errors.md
       - figures.md
       - results.md
+      - predicting.md
   - Running:
       - configuration.md
       - parallel.md
