@@ -3,6 +3,10 @@ theme: readthedocs
 validation:
   omitted_files: warn
   anchors: warn
+markdown_extensions:
+  # For the titles of blocks that are files. It comes with mkdocstrings.
+  - pymdownx.superfences
+  - pymdownx.highlight
 plugins:
   - search
   - mkdocstrings:
