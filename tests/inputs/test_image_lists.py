@@ -76,7 +76,7 @@ LISTS = {
     "header over lenstool": lines(
         "{s}.{n} {ra} {dec} {z} 0.2 25 3", "#REFERENCE 0\n# id ra dec z sigma mag flag\n"
     ),
-    "unusual lenstool header": lines(LENSTOOL, "#REFERENCE 0\n# n alpha delta A B PA zs m\n"),
+    "unusual lenstool header": lines(LENSTOOL, "#REFERENCE 0\n# n RA delta A B PA zs m\n"),
     "remark over lenstool": lines(
         LENSTOOL, "#REFERENCE 0\n# positions are RA and Dec in decimal degrees\n"
     ),

@@ -161,6 +161,8 @@ def _complete_header(raw: RawTable) -> RawTable:
             may_be_it = role != "z" or re.match(r"(?i)z|red", column.name)
             if may_be_it and not found[role] and not is_common_name(column.stem):
                 columns[index] = column.renamed(role)
+        if not (found["ra"] and found["dec"]):  # a pair such as 'RA' and 'delta'
+            columns[1:3] = columns[1].renamed("x"), columns[2].renamed("y")
     elif roles.find("image") is None and not is_common_name(columns[0].stem):
         columns[0] = columns[0].renamed("id")
     return replace(raw, columns=tuple(columns))
