@@ -1,15 +1,16 @@
 """From the unknowns of a fit to a lens that needs none of its plugins."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lensframe.arrays import Floats
 from lensframe.contracts.component import MassComponent
 from lensframe.contracts.halos import is_halo
-from lensframe.contracts.parameter import Values, flattened, unpacked
+from lensframe.contracts.parameter import Parameter, flattened, unpacked
 from lensframe.fit.objective.problem import Problem
 from lensframe.grids.raster import Raster
 from lensframe.lens.clump_sum import ClumpSum
@@ -45,12 +46,22 @@ class _Fitted:
     drawn: Floats | None
     linear: bool
 
-    def values(self, vector: Floats) -> Values:
-        return unpacked(self.component.parameters, vector)
+    @cached_property
+    def values(self) -> Callable[[Floats], dict[str, Any]]:
+        return unpacker(self.component.parameters)
 
     def clipped(self, vector: Floats) -> Floats:
         bounds = (flattened(self.component.parameters, side) for side in ("low", "high"))
         return np.asarray(np.clip(vector, *bounds))
+
+
+def unpacker(parameters: Mapping[str, Parameter]) -> Callable[[Floats], dict[str, Any]]:
+    """`unpacked` for many vectors, with the layout worked out once."""
+    numbers = unpacked(parameters, np.arange(len(flattened(parameters, "start"))) * 1.0)
+    places = {name: np.asarray(number, int) for name, number in numbers.items()}
+    return lambda vector: {
+        name: vector[at] if at.ndim else float(vector[at]) for name, at in places.items()
+    }
 
 
 def lens_maps(problem: Problem, unknowns: Floats, draws: Draws | None = None) -> Maps:

@@ -16,6 +16,7 @@ from lensframe.fit.objective.problem import Problem
 from lensframe.frame import Frame
 from lensframe.results.frozen import frozen
 from lensframe.results.record import ONE_SIGMA
+from lensframe.run.fitted_lens import unpacker
 
 _LONGEST_LIST = 8
 """Longer arrays go to a table, not to the summary."""
@@ -127,7 +128,7 @@ def _values(
     declared = plugin.parameters
     vectors = np.vstack([unknowns[own], *([] if draws is None else [draws[:, own]])])
     vectors = np.clip(vectors, flattened(declared, "low"), flattened(declared, "high"))
-    return [unpacked(declared, vector) for vector in vectors]
+    return list(map(unpacker(declared), vectors))
 
 
 def _numbers(values: Sequence[Mapping[str, Any]]) -> dict[str, _Number]:
