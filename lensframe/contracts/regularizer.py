@@ -33,9 +33,11 @@ class PilotMap(Protocol):
     def kappa(self) -> Floats:
         """κ at the nodes, with the emptiest part of each piece at 0."""
 
-    @property
-    def precision(self) -> Floats:
-        """The inverse variance that the galaxies around each node give to one component of γ."""
+    def precision(self, wavelength: float = np.inf) -> Floats:
+        """The inverse variance of κ that the galaxies around each node give, on a blank field.
+
+        For shear it is the same at every wavelength (arcsec). Flexion adds to the short ones.
+        """
 
     @property
     def resolution(self) -> float:

@@ -4,13 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
-from lensframe.arrays import Floats
+from lensframe.arrays import Floats, Sparse
+from lensframe.contracts.functional import Functional
 from lensframe.contracts.inheritance import outdates
 from lensframe.contracts.regularizer import Regularizer, RegularizerSum
+from lensframe.contracts.term import LikelihoodTerm
 from lensframe.errors import InputError
 from lensframe.fit.objective.problem import Problem
 from lensframe.fit.strategy.near_exact import noisy_links
 from lensframe.fit.strategy.smoothness import STIFFNESS
+from lensframe.lens.quantities import CURVATURES
 
 
 def informed(regularizer: Regularizer, problem: Problem, unknowns: Floats) -> Regularizer:
@@ -35,25 +38,47 @@ class PilotFacts:
         sheets, unknowns = self._problem.sheets, self._unknowns
         return np.asarray(sheets.kappa @ sheets.with_mean(unknowns, sheets.natural_mean(unknowns)))
 
-    @cached_property
-    def precision(self) -> Floats:
-        """On a blank field, so that the noise does not depend on where the pilot saw a peak."""
-        problem, geometry = self._problem, self._problem.geometry
-        precision, blank = np.zeros(len(geometry.x)), problem.flat(0.0)
-        for link in noisy_links(problem):
-            term = link.term
-            if "gamma1" in term.quantities and not term.coupled:
-                row = term.quantities.index("gamma1")
-                curvature = link.likelihood.derivatives(link.linear_part(blank))[1][row, row]
-                at_points = curvature * np.square(term.efficiency)
-                precision += geometry.interpolation(term.x, term.y).T @ at_points
+    def precision(self, wavelength: float = np.inf) -> Floats:
+        precision = np.zeros(len(self._problem.geometry.x))
+        for term, to_nodes, curvature in self._on_blank_field:
+            responses = [float(name == "gamma1") for name in term.quantities]
+            responses += [_response(each, wavelength) for each in term.functionals.values()]
+            at_points = sum(r * curvature[row, row] for row, r in enumerate(responses))
+            precision += to_nodes @ (at_points * np.square(term.efficiency))
         return precision
+
+    @cached_property
+    def _on_blank_field(self) -> list[tuple[LikelihoodTerm, Sparse, Floats]]:
+        """Each noisy term, the matrix from its points to the nodes, and its curvature."""
+        geometry, blank = self._problem.geometry, self._problem.flat(0.0)
+        return [
+            (
+                link.term,
+                geometry.interpolation(link.term.x, link.term.y).T,
+                link.likelihood.derivatives(link.linear_part(blank))[1],
+            )
+            for link in noisy_links(self._problem)
+            if not link.term.coupled
+        ]
 
     @property
     def resolution(self) -> float:
         """The pilot's filter is 1 / (1 + k²ℓ²), whose variance along an axis is 2ℓ²."""
-        density = self.precision.sum() / self._problem.geometry.area.sum()
+        density = self.precision().sum() / self._problem.geometry.area.sum()
         return float(np.sqrt(2 * STIFFNESS / density) / self.pivot) if density > 0 else 0.0
+
+
+def _response(functional: Functional, wavelength: float) -> Floats | float:
+    """Its mean square for waves of κ with rms 1. Sums over ψ or α are not local, and count as 0."""
+    if not set(functional.weights) <= set(CURVATURES):
+        return 0.0
+    squares = []
+    for direction in np.exp(1j * np.pi * np.arange(4) / 4):
+        phase = (direction.real * functional.x + direction.imag * functional.y) / wavelength
+        shares = {"kappa": 1.0, "gamma1": (direction**2).real, "gamma2": (direction**2).imag}
+        weights = sum(shares[name] * own for name, own in functional.weights.items())
+        squares.append(abs(np.sum(weights * np.exp(2j * np.pi * phase), axis=1)) ** 2)
+    return np.asarray(np.mean(squares, axis=0))
 
 
 def _require_own_gradient(regularizer: Regularizer, nodes: int) -> None:

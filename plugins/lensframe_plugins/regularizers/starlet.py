@@ -23,8 +23,12 @@ _KNEE = 0.4
 """Above this the penalty grows as a logarithm."""
 _POSITIVITY = 5.0
 
+_FINEST_KNEE = 4.0
+"""The finest scale stays nearly L1, which gives fewer spikes of one cell, and faster fits."""
 _COARSEST = 2.5
 """The coarsest scale is about the field's side over this."""
+_FINEST_WAVELENGTH = 3.0
+"""In cells: where the first scale is most sensitive."""
 _DEPTH_SMOOTHING = 4.0
 """In cells: enough galaxies to know their density to 7%."""
 _LEAST_DEPTH = 0.3
@@ -59,21 +63,25 @@ class Starlet(Regularizer):
         self._transform = StarletTransform(geometry, scales)
         self._levels = noise_levels(scales)[:, None]
         self._rounding = _ROUNDING * _ROUNDING_GROWTH ** np.arange(scales)[:, None]
-        self._noise: float | Floats = _NOISE_WITHOUT_GALAXIES
-        """Of κ in one of the finest cells."""
+        self._knee = np.where(np.arange(scales), _KNEE, _FINEST_KNEE)[:, None]
+        self._noise = np.full((scales, 1), _NOISE_WITHOUT_GALAXIES)
+        """Of κ in one of the finest cells, as each scale sees it."""
 
     def after_pilot(self, pilot: PilotMap) -> Self:
         """Take the noise from the galaxies, and scale R so that the weight is the threshold."""
-        if not pilot.precision.any():
+        geometry, scales = self._geometry, np.arange(len(self._levels))
+        wavelengths = _FINEST_WAVELENGTH * finest_cell(geometry) * 2.0**scales
+        blank = np.transpose([pilot.precision(wavelength) for wavelength in wavelengths])
+        if not blank.any():
             return self
-        local = self._geometry.smooth(pilot.precision / self._cells, _DEPTH_SMOOTHING)
-        precision = np.maximum(local, _LEAST_DEPTH * pilot.precision.sum() / self._cells.sum())
+        local = geometry.smooth(blank / self._cells[:, None], _DEPTH_SMOOTHING)
+        precision = np.maximum(local, _LEAST_DEPTH * blank.sum(axis=0) / self._cells.sum()).T
         weight = None if self.config.threshold == "cv" else self.config.threshold
         return self.replace(_noise=precision**-0.5, _cells=self._cells / pilot.count, weight=weight)
 
     def value(self, kappa: Floats) -> float:
         growth = self._coefficients(kappa)[2]
-        sparsity = _KNEE * np.sum(self._cells * self._levels**2 * np.log(growth))
+        sparsity = np.sum(self._knee * self._cells * self._levels**2 * np.log(growth))
         return float(sparsity + self._floor(kappa) @ kappa**2 / 2)
 
     def gradient(self, kappa: Floats) -> Floats:
@@ -91,19 +99,19 @@ class Starlet(Regularizer):
 
     def response(self, kappa: Floats, steps: Floats) -> Floats:
         u, size, growth = self._coefficients(kappa)
-        bends = self._rounding**2 / (size**3 * growth) - (u / (size * growth)) ** 2 / _KNEE
+        bends = self._rounding**2 / (size**3 * growth) - (u / (size * growth)) ** 2 / self._knee
         return self._product(kappa, bends, steps)
 
     def _coefficients(self, kappa: Floats) -> tuple[Floats, Floats, Floats]:
         """(scales, nodes): u, its rounded size, and the argument of the logarithm."""
         u = self._transform.forward(kappa) / (self._levels * self._noise)
         size = np.sqrt(u**2 + self._rounding**2)
-        return u, size, 1 + (size - self._rounding) / _KNEE
+        return u, size, 1 + (size - self._rounding) / self._knee
 
     def _floor(self, kappa: Floats) -> Floats:
         """The stiffness against negative κ at each node."""
         negative = self.config.positive & (kappa < 0)
-        return np.asarray(_POSITIVITY * negative * self._cells / self._noise**2)
+        return np.asarray(_POSITIVITY * negative * self._cells / self._noise[-1] ** 2)
 
     def _product(self, kappa: Floats, bends: Floats, steps: Floats) -> Floats:
         """The Hessian for these second derivatives by u, times some columns."""
