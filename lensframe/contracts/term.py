@@ -58,6 +58,9 @@ class LikelihoodTerm(Plugin):
     """A label for each point. Points of one group are held out or resampled together."""
     coupled: bool = False
     """Whether a point's `nll` depends on the lens at the other points of its group."""
+    joint: bool = False
+    """Whether only the sum of `nll` has a meaning, as for the pixels of an arc. Such a term must
+    write `derivatives`. It joins once the other terms are fitted, and is never held out."""
     needs_fine_grid: bool = False
     """Whether the points resolve the lens much better than galaxy shapes do."""
     pixel: float | None = None
@@ -82,12 +85,13 @@ class LikelihoodTerm(Plugin):
     def nll(self, lens: Lensing) -> Floats:
         """The negative log-likelihood at each point, up to a constant."""
 
-    def derivatives(self, lens: Lensing) -> tuple[Floats, Floats] | None:
+    def derivatives(self, lens: Lensing) -> tuple[Floats, Any] | None:
         """The gradient (v, n) and curvature (v, v, n) of `nll`, or None to have them computed.
 
         The v variables are the quantities, the functionals and the parameters, as declared.
         The curvature must be positive semi-definite: give the expected (Fisher) one.
-        A `coupled` term is always differentiated numerically.
+        A `coupled` term is always differentiated numerically. A `joint` one gives its curvature
+        as a function, which multiplies an array of shape (v, n, k) by it.
         """
         return None
 

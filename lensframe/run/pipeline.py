@@ -1,6 +1,7 @@
 """The stages of a run, which `run`, `auto` and `compare` put together in different ways."""
 
 import copy
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cache
@@ -9,11 +10,13 @@ from typing import Any, Self
 from threadpoolctl import ThreadpoolController
 
 from lensframe.contracts.regularizer import Regularizer
+from lensframe.contracts.term import LikelihoodTerm
 from lensframe.errors import InputError
 from lensframe.executor import Executor
 from lensframe.fit.newton.solver import Solver
 from lensframe.fit.objective.problem import Problem
-from lensframe.fit.strategy.near_exact import may_hold_images
+from lensframe.fit.refinement import refined
+from lensframe.fit.strategy.near_exact import is_near_exact, may_hold_images
 from lensframe.fit.strategy.stages import Solution, solve
 from lensframe.inputs.sky_image import check_sky_image
 from lensframe.results.measure.apertures import parse_aperture
@@ -40,7 +43,18 @@ def one_thread() -> AbstractContextManager[Any]:
     return limits
 
 
+def _require_a_start(leading: Sequence[LikelihoodTerm], joint: Sequence[LikelihoodTerm]) -> None:
+    for term in joint:
+        if not leading or (is_near_exact(term) and not any(map(is_near_exact, leading))):
+            raise InputError(
+                f"Term '{term.name}' refines a lens that multiple images have fitted. Give some "
+                "with --images; knots of the arc itself will do."
+            )
+
+
 class Pipeline:
+    """The data of one run, ready to be fitted under any regularizer."""
+
     def __init__(self, composition: Composition, progress: Progress) -> None:
         config = composition.config
         apertures = [parse_aperture(text) for text in config.apertures]
@@ -54,7 +68,11 @@ class Pipeline:
             composition.components,
             composition.halo_profile,
         )
-        self.scene = replace(scene, warnings=(*scene.warnings, *composition.registry.broken))
+        self._joint_terms = tuple(term for term in scene.terms if term.joint)
+        leading = tuple(term for term in scene.terms if not term.joint)
+        _require_a_start(leading, self._joint_terms)
+        warnings = (*scene.warnings, *composition.registry.broken)
+        self.scene = replace(scene, terms=leading, warnings=warnings)
         self._field_prior = field_prior(composition.registry)
         if config.overlay:
             check_sky_image(config.overlay, scene.frame, scene.geometry.x, scene.geometry.y)
@@ -62,6 +80,7 @@ class Pipeline:
             aperture.check(scene.frame, config.distances)
 
     def without_errors(self) -> Self:
+        """The same data for a bare map: no errors, no B mode and no M200."""
         plain = copy.copy(self)
         extras = {
             "errors": "none",
@@ -73,6 +92,7 @@ class Pipeline:
         return plain
 
     def solver(self, progress: Progress | None = None) -> Solver:
+        """A new solver with the run's tolerances."""
         options = self.scene.config.solver
         on_step = progress.counter("Fitting, Newton step") if progress else None
         return Solver(options.tolerance, options.max_steps, on_step)
@@ -97,7 +117,10 @@ class Pipeline:
     def finish(
         self, solution: Solution, executor: Executor, progress: Progress, config: dict[str, Any]
     ) -> Result:
+        """From a fit to its result: arcs, errors, M200, global terms and measurements."""
         scene = self.scene
+        if self._joint_terms:
+            solution = refined(solution, self._joint_terms, self.solver(progress))
         bars = error_bars(solution, scene.config, executor, progress)
         modelled = None
         if scene.halo is not None and scene.config.halos is None and not solution.modelled:

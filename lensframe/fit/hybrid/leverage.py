@@ -37,7 +37,9 @@ def with_occam_factors(fit: Fit, solver: Solver) -> Problem:
             )
         changes = term.changes(draws)
         leverages = np.einsum("ink,ink->n", changes, term.slope_changes(changes)) / _DRAWS
-        rows = [link.term.quantities.index(name) for name in CURVATURES]
+        rows = [
+            link.term.quantities.index(name) for name in CURVATURES if name in link.term.quantities
+        ]
         critical = problem.sheets.pivot * link.term.efficiency + 0 * leverages
         links[index] = link.with_occam(
             OccamFactor.at(state.values[index], rows, critical, leverages)
@@ -46,7 +48,7 @@ def with_occam_factors(fit: Fit, solver: Solver) -> Problem:
 
 
 def sees_ratios(link: Link) -> bool:
-    """Whether the term sees the lens only through ratios, as shapes and image positions do."""
+    """Whether the term sees the lens only through ratios, as shapes, flexion and images do."""
     term = link.term
-    local = set(CURVATURES) <= set(term.quantities) and not term.coupled
+    local = "kappa" in term.quantities and not term.coupled
     return local and (is_near_exact(term) or not term.fixes_sheet)

@@ -12,6 +12,7 @@ from lensframe.fit.objective.problem import State
 # quadratic model promises a half.
 _SUFFICIENT = 0.15
 _MOST_TRIALS = 25
+_MOST_DOUBLINGS = 8
 
 
 class Move(NamedTuple):
@@ -50,6 +51,16 @@ def line_search(
         # The minimum of the parabola through what is known.
         length *= max(0.1, promised / (2 * (rise + promised))) if np.isfinite(rise) else 0.3
     return None
+
+
+def extrapolated(state: State, change: Floats) -> State:
+    """Repeat a change, doubled each time, for as long as that lowers the cost."""
+    for _ in range(_MOST_DOUBLINGS):
+        trial = _moved(state, change)
+        if not state.rise_to(trial) < 0:
+            break
+        state, change = trial, 2 * change
+    return state
 
 
 def _longest(state: State, step: Floats) -> float:

@@ -1,5 +1,6 @@
 """Damped Newton-Krylov steps with the expected curvature (Fisher scoring)."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -8,7 +9,7 @@ import numpy as np
 
 from lensframe.arrays import Floats
 from lensframe.fit.newton.curved_steps import bend, stride, within_bounds
-from lensframe.fit.newton.line_search import line_search
+from lensframe.fit.newton.line_search import extrapolated, line_search
 from lensframe.fit.newton.preconditioner import Factor
 from lensframe.fit.objective.linearisation import Linearisation
 from lensframe.fit.objective.problem import Problem, State
@@ -42,6 +43,20 @@ class Fit:
     converged: bool
 
 
+class _Trail:
+    """The last few steps. A galaxy on a critical curve can make them zigzag."""
+
+    def __init__(self) -> None:
+        self._steps: deque[tuple[float, Floats]] = deque(maxlen=3)
+
+    def straightened(self, state: State, decrement: float) -> State:
+        """Where two steps have not halved the slope, go on along their sum (parallel tangents)."""
+        if len(self._steps) == 3 and decrement > self._steps[1][0] / 4:
+            state = extrapolated(state, state.unknowns - self._steps[1][1])
+        self._steps.append((decrement, state.unknowns))
+        return state
+
+
 class Solver:
     """Keeps its last factor, which preconditions later steps, weights and folds."""
 
@@ -68,7 +83,7 @@ class Solver:
         tolerance = slack * self.tolerance * max(1.0, problem.psi_count / 2000)
         if len(problem.components):
             return self._minimise_damped(state, tolerance)
-        decrement, cautious = np.inf, 0
+        decrement, cautious, trail = np.inf, 0, _Trail()
         for _ in range(self.most_steps):
             near = decrement < _NEAR * tolerance / slack
             linear = Linearisation(state, exact=near and cautious <= 0)
@@ -82,6 +97,7 @@ class Solver:
                 return Fit(problem, state.unknowns, True)
             if moved is None:
                 break
+            state = trail.straightened(state, decrement)
         return Fit(problem, state.unknowns, False)
 
     def refactor(self, linear: Linearisation) -> Factor:

@@ -4,6 +4,7 @@ A site is one point of the term or, where the term couples points, one whole gro
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -78,6 +79,16 @@ class Likelihood:
             )
         return gradient, curvature if found else absolute_power(curvature, 1)
 
+    def joint_derivatives(self, values: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The gradient of a `joint` term, and the product with its curvature."""
+        found = self.term.derivatives(self.lensing(values))
+        if found is None or not callable(found[1]):
+            raise InputError(
+                f"Term '{self.term.name}' is joint, so its `derivatives` must return the gradient "
+                "and a function that multiplies by the curvature."
+            )
+        return found
+
     def with_parameters(self, quantities: Floats, parameters: Floats) -> Floats:
         """The full array from (quantities, points) and the parameter vector."""
         return self.seated(np.vstack([quantities, *(parameters[slot] for slot in self.slots)]))
@@ -143,6 +154,8 @@ def check_declarations(term: LikelihoodTerm) -> None:
         raise fault("x and y must be one-dimensional, equally long and not empty.")
     if not np.isfinite(np.add(term.x, term.y) + term.efficiency).all():
         raise fault("its positions and efficiencies must be finite.")
+    if term.joint and (term.parameters or term.coupled):
+        raise fault("a joint term solves for its own unknowns: drop `parameters` and `coupled`.")
     if term.coupled and term.groups is None:
         raise fault("a coupled term must set `groups`.")
     for name, functional in term.functionals.items():

@@ -44,6 +44,10 @@ class LinearTerm:
         self._size = len(unknowns)
         self._columns = link.components.columns
         self._component_slopes = link.component_slopes(unknowns)
+        self._differentiate(values)
+
+    def _differentiate(self, values: Floats) -> None:
+        link = self.link
         slope, curvature = link.likelihood.derivatives(values)
         if link.occam:
             slope = slope + link.occam.slope(values)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from lensframe.arrays import Floats, Sparse
+from lensframe.fit.objective.joint_term import linearised
 from lensframe.fit.objective.linear_term import LinearTerm
 from lensframe.fit.objective.prior_curvature import sparse_curvature
 from lensframe.fit.objective.problem import State
@@ -38,7 +39,7 @@ class Linearisation:
         problem, sheets, unknowns = state.problem, state.problem.sheets, state.unknowns
         if terms is None:
             pairs = zip(problem.links, state.values, strict=True)
-            terms = [LinearTerm(link, unknowns, values) for link, values in pairs]
+            terms = [linearised(link, unknowns, values) for link, values in pairs]
         self.terms = list(terms)
 
         self.stretch = sheets.spread(state.scale)

@@ -28,7 +28,7 @@ class OccamFactor:
     """That penalty, for one term."""
 
     rows: list[int]
-    """Where κ, γ₁ and γ₂ lie among the term's variables."""
+    """Where κ and, if the term has them, γ₁ and γ₂ lie among its variables."""
     critical: Floats
     """The κ that is critical at each site."""
     weights: Floats

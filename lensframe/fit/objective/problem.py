@@ -83,6 +83,12 @@ class Problem:
             vars(changed)["_unit_shear_prior"] = self._unit_shear_prior
         return changed
 
+    def with_terms(self, terms: Sequence[LikelihoodTerm]) -> Self:
+        """With further terms, which have no parameters."""
+        size, parts = len(self.sheets.unit), self.components
+        links = (Link(Likelihood(term), self.geometry, parts.first, size, parts) for term in terms)
+        return self.replace(links=(*self.links, *links))
+
     def varying(self, varied: Booleans) -> Self:
         """With the data acting on these of the components' parameters only."""
         components = self.components.varying(varied)
@@ -99,7 +105,7 @@ class Problem:
         """The factor of R beside the summed −ln L: ηN, or for a zero-mean prior its own units."""
         if self.regularizer.zero_mean:
             return self.weight / self.sheets.pivot**2
-        return self.weight * max(link.term.count for link in self.links)
+        return self.weight * max(link.term.count for link in self.links if not link.term.joint)
 
     @cached_property
     def shear_prior(self) -> Sparse:
