@@ -67,6 +67,7 @@ class Pipeline:
             composition.geometry,
             composition.components,
             composition.halo_profile,
+            composition.surroundings,
         )
         self._joint_terms = tuple(term for term in scene.terms if term.joint)
         leading = tuple(term for term in scene.terms if not term.joint)

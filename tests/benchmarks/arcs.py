@@ -1,4 +1,4 @@
-"""What the pixels of an arc add to ten point systems: `python tests/benchmarks/arcs.py FIRST LAST`."""
+"""What an arc's pixels add to ten point systems: `python tests/benchmarks/arcs.py FIRST LAST`."""
 
 import resource
 import sys
@@ -21,7 +21,7 @@ def errors(result, cluster, places):
 
 
 def source_correlation(result, cluster, arc):
-    """With the true source. Shifts and scales of the source plane are not measured, so are fitted."""
+    """With the truth, once the source plane's shift and scale, which no data fix, are fitted."""
     rays = arc.places[arc.area][::10]
     found = rays - result.deflection_at(rays.real, rays.imag, Z_ARC)
     scale, shift = np.polyfit(found, rays - cluster.alpha(rays), 1)

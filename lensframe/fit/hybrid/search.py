@@ -15,7 +15,7 @@ from lensframe.fit.newton.solver import LOOSE, Solver
 from lensframe.fit.objective.linearisation import LEAST_PRECISION
 from lensframe.fit.strategy.near_exact import near_exact_links
 
-ODDS = 4.0
+ODDS = 10.0
 """A halo must make the data this many times as probable, averaged over all its positions. On a
 blank field that happens at most once in `ODDS` tries (Markov's inequality), and in practice far
 more rarely."""

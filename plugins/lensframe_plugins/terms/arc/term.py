@@ -92,8 +92,8 @@ class Arc(LikelihoodTerm):
             self._require_multiple_images(beta)
         grid = SourceGrid.around(beta, self._optics.to_rays, self._side(stage))
         inversion = Inversion(self._optics, grid, beta, None)
-        # What the model cannot fit is not noise that averages out, so it counts twice over: else
-        # thousands of pixels would bend the lens, against the other data, to mend a PSF or a source.
+        # What the model cannot fit does not average out like noise, so it counts twice over. Else
+        # thousands of pixels would bend the lens, against the other data, to mend a wrong PSF.
         weight = max(inversion.goodness_of_fit, 1.0) ** -2
         return self.replace(_stage=stage, _grid=grid, _weight=weight, _latest=[inversion])
 
