@@ -56,6 +56,7 @@ def wrapped(values):
 
 
 LENSTOOL = "{s}.{n} {ra} {dec} 0.1 0.1 0 {z} 25"
+LATEX_ROWS = lines(r"{s}.{n} & {ra} & --{south} & {z} \\")
 LISTS = {
     "grale, z once": lines("{x}\t{y}\t{z1}", gap="\n"),
     "z once": lines("{s}.{n} {ra} {dec} {z1}", "ID RA Dec z\n"),
@@ -84,6 +85,8 @@ LISTS = {
         LENSTOOL, "# MACS gold image sample checked twice last May\n"
     ),
     "remark over a list": lines("{s}.{n} {x} {y} {z}", "# image list from 2019\n"),
+    "remarks like headers": lines("{s}.{n} {x} {y} {z}", gap="# System A{s} b z\n"),
+    "notes after lenstool rows": lines(LENSTOOL, "#REFERENCE 0\n").replace("25\n", "25 gold\n", 2),
     "remarks between systems": lines("{x} {y} {z}", gap="\n# source {s} z={z}\n"),
     "error column": lines("{s}.{n} {ra} {dec} 0.2 {z}", "id ra dec err z\n"),
     "named error column": lines("{s}.{n} {ra} {dec} {z} 200", "id ra dec z pos_err(mas)\n"),
@@ -106,7 +109,8 @@ LISTS = {
         "\\colhead{$\\delta$} & \\colhead{$z$} & \\colhead{Notes}}\n\\startdata\n",
         "\\enddata\n\\end{deluxetable}\n",
     ),
-    "latex rows alone": lines(r"{s}.{n} & {ra} & --{south} & {z} \\"),
+    "latex rows on one line": LATEX_ROWS.replace("\n", " ", 1),
+    "latex rows alone": LATEX_ROWS,
 }
 
 
@@ -138,6 +142,18 @@ def test_a_machine_readable_table(tmp_path):
     images = read_images(tmp_path / "table.mrt", CatalogOptions())
     assert_allclose(images.frame.to_sky(images.x, images.y), [RA, DEC - 30], atol=1e-7)
     assert images.columns["ra"]["column"] == "RAh RAm RAs"
+
+
+def test_a_sign_apart_from_its_degrees():
+    parts = {"RAh": 2, "RAm": 39, "RAs": 52.1, "DEd": 0, "DEm": 30, "DEs": 0, "z": 2, "DE-": "-"}
+    table = {name: [value] * 2 for name, value in parts.items()} | {"id": [1, 1], "RAs": [5, 6.5]}
+    assert read_images(table, CatalogOptions()).frame.center[1] == pytest.approx(-0.5)
+
+
+def test_short_lists_in_a_wrong_unit_raise_a_doubt():
+    table = {"system": SYSTEM, "ra": np.radians(RA), "dec": np.radians(DEC)}
+    assert "--ra-unit rad" in read_images(table, CatalogOptions()).warnings[0]
+    assert "RA and Dec" in read({"system": SYSTEM, "x": RA, "y": DEC}).warnings[0]
 
 
 def listed(ids, head="#REFERENCE 3 150.1 -0.2\n"):
@@ -218,6 +234,7 @@ def test_unused_redshifts_and_errors_are_named(write):
         (LISTS["tabular"].replace("2.5 ", "2.5$^a$ "), "is not a number"),
         (lines("{s}.{n} {z} {ra} {dec}", "# src zred alpha delta\n"), "--columns"),
         (2 * lines("{s} {ra} {dec}", "Tag ra dec\n"), "Its columns are: Tag, ra, dec"),
+        (lines(r"{s}.{n} & {x} & {y} \\", "ID & $\\Delta$RA & $\\Delta$Dec \\\\\n"), "no column"),
         ('{"positions": [[1, 2, 3]]}', "PyAutoLens"),
     ],
     ids=lambda value: value[:12],

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -103,8 +104,29 @@ def image_roles(raw: RawTable, options: CatalogOptions) -> Roles:
 
 def with_image_names(raw: RawTable, options: CatalogOptions) -> RawTable:
     """Without a header: Lenstool's layout, `id x y [z]` or `x y [z]`."""
-    if has_real_header(raw, options.columns) or {"x", "ra"} & set(options.columns):
+    if {"x", "ra"} & set(options.columns):
         return raw
+    if not has_real_header(raw, options.columns):
+        return _name_by_place(raw, options)
+    roles = image_roles(raw, options)
+    if raw.header_is_comment and not any(map(roles.find, ("ra", "dec", "x", "y"))):
+        # A comment that names no position is a remark if the rows bear out the usual order.
+        with suppress(InputError):
+            if _is_usual_order(image_roles(named := _name_by_place(raw, options), options)):
+                return named
+    return raw
+
+
+def _is_usual_order(roles: Roles) -> bool:
+    """Whether each system has one value in the place of z, and no two images share an x."""
+    raw, system = roles.raw, group_images(roles, np.ones(len(roles.raw), bool)).system
+    x, z = raw.angles(next(iter(roles.positions().values())))[0], raw.numbers(roles.require("z"))
+    known = ~np.isnan(z)
+    one_each = len(set(zip(system[known], z[known], strict=True))) == len(set(system[known]))
+    return one_each and len(set(x)) > len(set(system))
+
+
+def _name_by_place(raw: RawTable, options: CatalogOptions) -> RawTable:
     width = len(raw.columns)
     if raw.names[-2:] == ["ra", "dec"] and options.columns:  # joined from sexagesimal parts
         return raw
@@ -140,6 +162,8 @@ def _check_short_rows(roles: Roles) -> None:
         return
     z = roles.find("z")
     wrong = (lengths != lengths.max()) & (lengths != (raw.columns.index(z) if z else 0))
+    if raw.is_lenstool:  # which reads eight fields, and leaves the rest of a line
+        wrong &= lengths <= FEWEST_COLUMNS
     if wrong.any():
         row = int(wrong.argmax())
         raise InputError(

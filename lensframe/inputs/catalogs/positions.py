@@ -219,8 +219,9 @@ class Positions:
 
     def _note_radians(self, x: Floats, y: Floats, ra: Floats, dec: Floats) -> list[str]:
         """A sparse field in radians passes for a very deep one in degrees."""
-        in_doubt = self.may_be_radians and len(x) >= 100 and _fit_radians(ra, dec)
-        if not (in_doubt and _RARE_DENSITY < density(x, y) < np.inf):
+        in_doubt = self.may_be_radians and _fit_radians(ra, dec)
+        usual = _RARE_DENSITY if len(x) >= 100 else IMPOSSIBLE_DENSITY
+        if not (in_doubt and len(x) > 3 and usual < density(x, y) < np.inf):
             return []
         return [
             f"{self.raw.name}: in degrees, the field has {density(x, y):.0f} rows per arcmin². If "
@@ -229,6 +230,12 @@ class Positions:
 
     def _note_tiny_field(self, x: Floats, y: Floats) -> list[str]:
         width = max(np.ptp(x), np.ptp(y))
+        if not self.on_sky and 1 < len(x) < 100 and 0 < width < 0.2:  # no lens is that small
+            return [
+                f"{self.raw.name}: all positions lie within {width:.2g}″. If x and y are RA and "
+                "Dec, name them so with --columns ra=NAME,dec=NAME; for another unit, pass "
+                "--xy-unit."
+            ]
         if len(x) < 100 or (width > 20 and not IMPOSSIBLE_DENSITY < density(x, y) < np.inf):
             return []
         cure = (

@@ -11,6 +11,7 @@ from lensframe.inputs.tables.roles import COMMON_NAMES, is_common_name, plain_na
 from lensframe.inputs.units import split_unit
 
 COMMENT_MARKS = ("#", "%", "!", "//", '"#')
+_POSITION_NAMES = {name for role in ("ra", "dec", "x", "y") for name in COMMON_NAMES[role]}
 _SEXTRACTOR = re.compile(r"#\s*(\d+)\s+([A-Za-z_]\S*).*?(?:\[([^\]]*)\])?\s*")
 _WORD_WITH_UNIT = re.compile(r"\S+(?:\s+[(\[][^()\[\]]*[)\]])?")
 
@@ -95,7 +96,8 @@ def reject_second_header(
     for index in comments:
         for names in _readings(lines[index], delimiter):
             fits = len(names) == len(header.names) and names != header.names
-            if fits and _count_known(names) > len(names) / 2:
+            places = any(plain_name(split_unit(word)[0]) in _POSITION_NAMES for word in names)
+            if fits and places and _count_known(names) > len(names) / 2:
                 raise InputError(
                     f"{name}, line {index + 1}, is a second header that differs from the first. "
                     "Give all rows the same columns, and remove this line."

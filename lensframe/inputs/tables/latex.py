@@ -23,22 +23,25 @@ _PLAIN = (
     (r"\\alpha", "RA"),
     (r"\\delta", "Dec"),
     (r"\\sigma", "sigma"),
+    (r"\\Delta", "Δ"),
     (r"\\[,;:! ]|~|\|", " "),
     (r"\\[A-Za-z]+|[${}\\]", ""),
+    (r"^\s*(''|\"|″)\s*$", ""),  # a ditto mark
     (r"^\s*--?\s*(?=\d)", "-"),
     (r"^(\s*[A-Za-z][^^]*)\^.*", r"\1"),
 )
 
 
 def plain_lines(text: str) -> list[str]:
-    """A line for each line of the source: its cells between bars, or a comment if it has none."""
+    """Each row as its cells between bars, and a comment for each line without one."""
     lines = [re.sub(r"(?<!\\)%.*", "", line).strip() for line in text.split("\n")]
     for index in range(1, len(lines)):
         above = lines[index - 1]
         continued = above.endswith("&") or (lines[index].startswith("&") and above)
         if continued and _SEPARATOR.search(above + lines[index]) and not _ends_a_row(above):
             lines[index - 1 : index + 1] = "", f"{above} {lines[index]}"
-    return [_plain_row(line) if _SEPARATOR.search(line) else "#" for line in lines]
+    rows = [filter(_SEPARATOR.search, re.split(r"\\\\|\\tabularnewline", line)) for line in lines]
+    return [plain for parts in rows for plain in [*map(_plain_row, parts)] or ["#"]]
 
 
 def _ends_a_row(line: str) -> bool:
@@ -46,7 +49,6 @@ def _ends_a_row(line: str) -> bool:
 
 
 def _plain_row(line: str) -> str:
-    line = next(part for part in re.split(r"\\\\|\\tabularnewline", line) if "&" in part)
     line = re.sub(
         rf"\\multicolumn\{{(\d\d?)\}}{_GROUP}({_GROUP})",
         lambda match: match[2] + "&" * (int(match[1]) - 1),

@@ -15,6 +15,7 @@ from lensframe.inputs.tables.raw import Column, RawTable
 from lensframe.inputs.tables.roles import Roles
 
 _HOURS = re.compile(r"(?i)(ra|alpha)?[\W_]*(h+|hrs?|hours?)[\W_]*(\d{4})?|ra1?")
+_SIGN = re.compile(r"(?i)dec?-|(dec?)?_?si?gn(_?dec?)?")
 _LIMITS = (24, 59, 60, 90, 59, 60)
 _MINUS = ("-", "−", "–")
 
@@ -63,7 +64,8 @@ def _starts_whole(raw: RawTable, column: Column) -> bool:
 
 def _join(raw: RawTable, parts: Sequence[Column]) -> tuple[Column, Column] | None:
     """None unless every value fits its part, and the positions make one field."""
-    signs = parts[3] if len(parts) == 7 else None
+    apart = (c for c in raw.columns if _SIGN.fullmatch(c.name) and _is_sign(c))
+    signs = parts[3] if len(parts) == 7 else next(apart, None)
     values: list[Floats] = []
     for column, limit in zip((part for part in parts if part is not signs), _LIMITS, strict=False):
         if not values and not _starts_whole(raw, column):
