@@ -71,6 +71,14 @@ def test_a_packed_file_counts_by_its_content(system, tmp_path, pack):
         limits.require_room(path, 6, "")
 
 
+def test_gzips_own_record_ends_the_count_early_unless_the_file_is_cut_short(tmp_path):
+    path, packed = tmp_path / "table.gz", gzip.compress(bytes(10**7))
+    path.write_bytes(packed)
+    assert limits.unpacked_size(path, enough=10**6) == 10**7
+    path.write_bytes(packed[:-100] + b"\xff" * 4)
+    assert limits.unpacked_size(path, enough=10**9) < 10**7
+
+
 def field(**options):
     x, y = np.random.default_rng(0).uniform(-150, 150, (2, 1000))
     return DataField(x, y, np.hypot(x, y) < 40, separation=10.0, **options)

@@ -25,7 +25,7 @@ COMPRESSIONS: dict[bytes, Callable[[BinaryIO], BufferedIOBase]] = {
 """How to unpack a file, by the bytes that it starts with."""
 
 _BYTES_PER_ROW = 250
-_CHUNK = 2**24
+_CHUNK = 2**18
 _SAMPLE = 2**22
 """Packed bytes after which their ratio is trusted: several of bzip2's blocks of 900 kB."""
 
@@ -60,7 +60,8 @@ def require_room(path: Path | str, factor: float, cure: str, *, mapped: bool = F
 def unpacked_size(path: Path, enough: float) -> float | None:
     """The bytes in a compressed file, counted until they exceed `enough`; None for a plain file.
 
-    gzip's own record of the size is no use: it wraps at 4 GiB and covers only the last member.
+    gzip's own record of the size is only a lower bound: it wraps at 4 GiB and covers only the last
+    member. In a file that was cut short it is noise, so the ratio seen so far must bear it out.
     """
     size = 0
     try:
@@ -71,12 +72,20 @@ def unpacked_size(path: Path, enough: float) -> float | None:
             unpack = next((f for mark, f in COMPRESSIONS.items() if start.startswith(mark)), None)
             if unpack is None:
                 return None
+            recorded = 0
+            if unpack is gzip.open and packed > 4:
+                file.seek(packed - 4)
+                recorded = int.from_bytes(file.read(4), "little")
+                file.seek(0)
             with unpack(file) as stream:
                 while size <= enough and (count := len(stream.read(_CHUNK))):
                     size += count
-                    # Unpacking is slow, so stop once half of the expected size is too much.
-                    if file.tell() > _SAMPLE and (half := size * packed / file.tell() / 2) > enough:
-                        return half
+                    # Unpacking is slow, so stop once the expected size is surely too much.
+                    expected = size * packed / file.tell()
+                    if expected > enough and recorded > enough:
+                        return recorded
+                    if file.tell() > _SAMPLE and expected / 2 > enough:
+                        return expected / 2
     except (OSError, EOFError, zlib.error, lzma.LZMAError):
         pass  # the reader says what is wrong with the file
     return size
