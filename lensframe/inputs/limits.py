@@ -84,7 +84,7 @@ def unpacked_size(path: Path, enough: float) -> float | None:
                     expected = size * packed / file.tell()
                     if expected > enough and recorded > enough:
                         return recorded
-                    if file.tell() > _SAMPLE and expected / 2 > enough:
+                    if (file.tell() > _SAMPLE or size > enough / 4) and expected / 2 > enough:
                         return expected / 2
     except (OSError, EOFError, zlib.error, lzma.LZMAError):
         pass  # the reader says what is wrong with the file
