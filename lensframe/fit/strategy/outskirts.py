@@ -58,11 +58,11 @@ class Outskirts:
         beyond = self.distance > np.maximum(self.margin, _OVERHANG * np.sqrt(self._area))
         return np.asarray(beyond & (self.radius > 0))
 
-    def are_too_massive(self, kappa: Floats, sheet: float = 0.0) -> bool:
+    def are_too_massive(self, kappa: Floats) -> bool:
         """Whether κ, near the data, exceeds that of a halo which has 1 where their margin ends."""
         near = self.unconstrained & (self.distance < _NEAR * self.radius)
         falling = ((self.radius + self.margin) / (self.radius + self.distance[near])) ** _SLOPE
-        return bool(np.any(kappa[near] > sheet + (1 - sheet) * falling))
+        return bool(np.any(kappa[near] > falling))
 
     def ceiling(self, sheet: float = 0.0) -> Ceiling:
         """The prior: 1 on the hull, and `sheet` far out.

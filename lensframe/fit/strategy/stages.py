@@ -69,6 +69,8 @@ class Solution:
 class Task:
     """What every stage may consult, and none changes."""
 
+    problem: Problem
+    """As it was given, with its terms at their softest."""
     regularizer: Regularizer
     weight: Weight
     pilot: Pilot
@@ -87,7 +89,7 @@ class Task:
         prescribed = problem.regularizer.weight is not None or weight == "cv"
         if prescribed and regularizer.weight is not None:
             weight = regularizer.weight
-        return cls(regularizer, weight, pilot, solver)
+        return cls(problem, regularizer, weight, pilot, solver)
 
 
 @dataclass(frozen=True)
@@ -207,6 +209,12 @@ def tighten_terms(draft: Draft, task: Task) -> Draft:
     raise RuntimeError(f"A term's tightened() did not return None in {_MOST_TIGHTENINGS} stages.")
 
 
+def limit_outskirts(draft: Draft, task: Task) -> Draft:
+    """If mass has piled up beyond the data, begin again with a ceiling on κ there."""
+    again = _under_ceiling(draft, task)
+    return draft if again is None else tighten_terms(again, task)
+
+
 def release_sheets(draft: Draft, task: Task) -> Draft:
     """Let the data move the sheets that they fix.
 
@@ -294,19 +302,36 @@ def assume_sheets(draft: Draft, task: Task) -> Draft:
     return replace(draft, fit=on_assumed_sheet(draft.fit, assumed, task.mean_kappa, task.solver))
 
 
-def limit_outskirts(draft: Draft, task: Task) -> Draft:
-    """Mark the ground beyond the data. If mass has piled up there, refit under a ceiling."""
-    problem, unknowns = draft.fit.problem, draft.fit.unknowns
-    outskirts = Outskirts.of(problem)
-    if not outskirts.unconstrained.any():
+def mark_outskirts(draft: Draft, task: Task) -> Draft:
+    """Mark the ground beyond the data. Mass may have piled up there since the first look."""
+    if (again := _under_ceiling(draft, task)) is not None:
+        for stage in NEAR_EXACT_DATA[: NEAR_EXACT_DATA.index(mark_outskirts)]:
+            again = stage(again, task)
+        draft = again
+    unconstrained = Outskirts.of(draft.fit.problem).unconstrained
+    if not unconstrained.any():
         return draft
-    draft = replace(draft, unconstrained=outskirts.unconstrained, warnings=(_UNCONSTRAINED,))
-    sheet = float(np.max(problem.sheets.emptiest(unknowns), initial=0))
-    if not outskirts.are_too_massive(problem.sheets.kappa @ unknowns, sheet):
-        return draft
-    problem = problem.replace(ceiling=outskirts.ceiling(sheet))
-    fit = task.solver.minimise(problem, unknowns)
-    return assume_sheets(replace(draft, fit=fit, warnings=(_UNCONSTRAINED, _LIMITED)), task)
+    return replace(draft, unconstrained=unconstrained, warnings=(_UNCONSTRAINED, *draft.warnings))
+
+
+def _under_ceiling(draft: Draft, task: Task) -> Draft | None:
+    """A new first draft with a ceiling on the outskirts, if this one needs it.
+
+    Once near-exact terms are final, mass can hardly be moved without losing their fit.
+    """
+    problem, sheets = draft.fit.problem, draft.fit.problem.sheets
+    if problem.ceiling:
+        return None
+    outskirts, given = Outskirts.of(problem), task.mean_kappa
+    natural = sheets.with_mean(draft.fit.unknowns, sheets.natural_mean(draft.fit.unknowns))
+    if not outskirts.are_too_massive(sheets.kappa @ natural):
+        return None
+    ceiling = outskirts.ceiling(max(given or 0.0, 0.0))
+    fit = first_draft(task.problem.replace(ceiling=ceiling), task).fit
+    # The mean is held during the fit, and the pilot's may not fit under the ceiling.
+    halfway = float(np.average(ceiling.level, weights=problem.geometry.area)) / 2
+    start = sheets.with_mean(fit.unknowns, halfway) if given is None else fit.unknowns
+    return Draft(replace(fit, unknowns=start), warnings=(_LIMITED,))
 
 
 def fix_gauge(draft: Draft, task: Task) -> Draft:
@@ -331,13 +356,14 @@ NOISY_DATA: tuple[Stage, ...] = (
 
 NEAR_EXACT_DATA: tuple[Stage, ...] = (
     tighten_terms,
+    limit_outskirts,
     release_sheets,
     anneal,
     choose_weight,
     judge_sheets,
     converge,
     assume_sheets,
-    limit_outskirts,
+    mark_outskirts,
     fix_gauge,
 )
 """The strategy once any term is near-exact, as multiple images are.
