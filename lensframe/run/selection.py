@@ -14,9 +14,11 @@ from lensframe.errors import InputError
 from lensframe.executor import Executor
 from lensframe.fit.newton.solver import Fit
 from lensframe.fit.strategy.crossvalidation import excess_loss, held_out_losses
+from lensframe.fit.strategy.near_exact import wants_strong_lensing_defaults
 from lensframe.fit.strategy.stages import Solution
 from lensframe.fit.uncertainty import degrees_of_freedom
 from lensframe.run.config.composition import Composition
+from lensframe.run.config.defaults import DEFAULTS
 from lensframe.run.pipeline import Pipeline
 from lensframe.run.progress import Progress
 
@@ -56,6 +58,8 @@ class Trials:
     """By rising held-out loss."""
     failed: dict[str, str]
     """The cause, by the regularizer's name."""
+    default: str | None = None
+    """The regularizer that these data get when none is named."""
 
     @property
     def tied(self) -> list[Trial]:
@@ -65,8 +69,15 @@ class Trials:
 
     @property
     def chosen(self) -> Trial:
-        """The smoothest of the tied maps. The least loss alone would often reward luck."""
-        return min(self.tied, key=lambda trial: trial.roughness)
+        """The smoothest of the tied maps. The least loss alone would often reward luck.
+
+        If the default is among them, a smoother one must also lead it by a standard error: on
+        faint mock clusters the smoothest tied map had lost more of the lens than of the noise.
+        """
+        tied = self.tied
+        if usual := next((t for t in tied if t.regularizer.name == self.default), None):
+            tied = [usual, *(trial for trial in tied if np.greater(*usual.behind(trial)))]
+        return min(tied, key=lambda trial: trial.roughness)
 
 
 def candidates(composition: Composition) -> list[Candidate]:
@@ -80,7 +91,7 @@ def candidates(composition: Composition) -> list[Candidate]:
         name: plugin
         for name, plugin in sorted(classes.items())
         if not any(field.is_required() for field in plugin.Config.model_fields.values())
-        if plugin.weight is None and getattr(plugin, "automatic", True)
+        if plugin.weight is None and plugin.automatic
         if composition.config.has_components or plugin.zero_mean is not True
     }
     if composition.regularizer is not None:
@@ -98,7 +109,9 @@ def try_regularizers(
     done = [outcome.unwrap() for outcome in outcomes if outcome.ok]
     if not done:
         raise InputError(f"No regularizer could be fitted. {next(iter(failed.values()))}")
-    return Trials(sorted(done, key=lambda trial: trial.losses.sum()), failed)
+    scene = pipeline.scene
+    default = DEFAULTS[wants_strong_lensing_defaults(scene.terms), scene.config.has_components]
+    return Trials(sorted(done, key=lambda trial: trial.losses.sum()), failed, default.regularizer)
 
 
 def try_regularizer(pipeline: Pipeline, candidate: Candidate) -> Trial:

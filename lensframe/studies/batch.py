@@ -22,10 +22,12 @@ def run_batch(
     executor: Executor | None = None,
     overwrite: bool = False,
     progress: Callable[[str], None] | None = None,
+    report: bool = True,
 ) -> dict[str, str]:
     """Save each member's result in `folder / name`, and return the state of each.
 
-    A state is 'done', 'already done', 'not converged' or 'failed: ' and the cause.
+    A state is 'done', 'already done', 'not converged' or 'failed: ' and the cause. Without
+    `report`, no pictures and no HTML page are written.
     """
     folder, states = Path(folder).expanduser(), {}
     for name, member in members.items():
@@ -41,7 +43,9 @@ def run_batch(
         name = pending[index]
         try:
             states[name] = (
-                _save(outcome.unwrap(), folder / name) if outcome.ok else f"failed: {outcome.error}"
+                _save(outcome.unwrap(), folder / name, report)
+                if outcome.ok
+                else f"failed: {outcome.error}"
             )
         except (InputError, OSError) as error:
             states[name] = f"failed: {error}"
@@ -72,13 +76,13 @@ def _same_config(earlier: Mapping[str, Any], present: Mapping[str, Any]) -> bool
         return False
 
 
-def _save(result: Result, place: Path) -> str:
+def _save(result: Result, place: Path, report: bool) -> str:
     if place.exists():
-        result.save(place, overwrite=True)
+        result.save(place, overwrite=True, report=report)
     else:  # a member's folder appears whole or not at all
         scratch = place.with_name(f".{uuid.uuid4().hex[:8]}.{place.name}")
         try:
-            result.save(scratch)
+            result.save(scratch, report=report)
             scratch.rename(place)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)

@@ -53,8 +53,8 @@ def save(
         pages.tag(
             "p",
             "The loss is the negative log-likelihood of data that a fit has not seen. A difference "
-            "below twice its error means little, so the smoothest of such maps is chosen. Direct "
-            "methods have no likelihood.",
+            "below twice its error means little, and then the default or a smoother map is "
+            "chosen. Direct methods have no likelihood.",
         ),
         pages.embedded_figure(panels, "Every method, on one colour scale."),
         pages.embedded_figure(curves, "Held-out loss against the weight."),
