@@ -32,6 +32,10 @@ _INTERIM_MISFIT = 10.0
 """The goodness of fit that near-exact data may have while still softened. Set by hand."""
 _RELAXATION = 3.0
 """The factor by which the weight falls while they fit worse: one step of the weight's search."""
+_BETTER = 0.9
+_MOST_IDLE_RELAXATIONS = 4
+"""After so many steps that leave the misfit above `_BETTER` of itself, the weight is not the cause.
+Both are set by hand."""
 
 _UNCONSTRAINED = (
     "No data constrain the map beyond the images; that ground is marked. For masses that reach "
@@ -39,7 +43,8 @@ _UNCONSTRAINED = (
 )
 _LIMITED = (
     "Left free, the fit put more mass beyond the images than a cluster's outskirts hold. "
-    "It was fitted again with a ceiling on κ there, which falls outwards."
+    "It was fitted again with a ceiling on κ there, which falls outwards. "
+    "An assumed sheet then puts the emptiest part at κ = 0 only to within 0.03."
 )
 
 
@@ -195,18 +200,30 @@ def tighten_terms(draft: Draft, task: Task) -> Draft:
     A weight that is still to be chosen falls for as long as near-exact data are not fitted.
     """
     problem, start = draft.fit.problem, draft.fit.unknowns
-    may_relax = isinstance(task.weight, str)
     for _ in range(_MOST_TIGHTENINGS):
-        fit = task.solver.minimise(problem, problem.with_best_parameters(start), 10 * LOOSE)
-        start = fit.unknowns
-        tighter = problem.tightened(start)
-        if may_relax and misfit(problem, start) > (_INTERIM_MISFIT if tighter else 1):
-            problem = problem.replace(weight=problem.weight / _RELAXATION)
-        elif tighter is None:
+        fit = _loose_fit(problem, start, task.solver)
+        if isinstance(task.weight, str):
+            fit = _relaxed(fit, task.solver)
+        if (tighter := fit.problem.tightened(fit.unknowns)) is None:
             return replace(draft, fit=fit)
-        else:
-            problem = tighter
+        problem, start = tighter, fit.unknowns
     raise RuntimeError(f"A term's tightened() did not return None in {_MOST_TIGHTENINGS} stages.")
+
+
+def _loose_fit(problem: Problem, start: Floats, solver: Solver) -> Fit:
+    return solver.minimise(problem, problem.with_best_parameters(start), 10 * LOOSE)
+
+
+def _relaxed(fit: Fit, solver: Solver) -> Fit:
+    """At a weight low enough to fit the near-exact data, or below which they fit no better."""
+    best, least, idle = fit, np.inf, 0
+    while idle < _MOST_IDLE_RELAXATIONS:
+        problem, found = fit.problem, misfit(fit.problem, fit.unknowns)
+        if found <= 1 or (found <= _INTERIM_MISFIT and problem.tightened(fit.unknowns)):
+            return fit
+        best, least, idle = (fit, found, 0) if found < _BETTER * least else (best, least, idle + 1)
+        fit = _loose_fit(problem.replace(weight=problem.weight / _RELAXATION), fit.unknowns, solver)
+    return best
 
 
 def limit_outskirts(draft: Draft, task: Task) -> Draft:
