@@ -13,6 +13,7 @@ from lensframe.fit.objective.likelihood import Likelihood, check_declarations
 from lensframe.lens.quantities import QUANTITIES
 from lensframe.testing.common import check_pickling, check_purity, context_for
 from lensframe.testing.findings import Findings, require, require_array
+from lensframe.testing.joint_terms import check_joint
 from lensframe.testing.redshifts import check_redshifts
 from lensframe.testing.sheet_claim import check_sheet_claim
 from lensframe.testing.specimens import Bump
@@ -40,6 +41,11 @@ def check_term(given: LikelihoodTerm, settings: Mapping[str, Any], findings: Fin
     ):
         return
     pivot = context.loaded.pivot()
+    if term.joint:
+        trial = Trial.of(term, Bump.amid(term.x, term.y, _PEAKS[_WEAK] * pivot))
+        if findings.run("nll", _check_nll, trial, True):
+            check_joint(trial, pivot, findings)
+        return
     for name, peak in _PEAKS.items():
         findings.case = f"with {name}"
         # The run's pivot is the κ that is critical for these sources.

@@ -66,6 +66,10 @@ class Trial:
     def nll_of(self, term: Any) -> Floats:
         return self.with_term(term).nll()
 
+    def joint_derivatives(self) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """Those of a joint term: the gradient, and the product with the curvature."""
+        return Likelihood(self.term).joint_derivatives(self.values.copy())
+
     def derivatives(self) -> tuple[Floats, Floats] | None:
         """The term's own, where the core would use them."""
         return None if self.term.coupled else self.term.derivatives(self.lens())

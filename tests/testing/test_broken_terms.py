@@ -76,6 +76,19 @@ class InCircles(Sound):
         return (lens["mean"] - self.seen) / 0.1
 
 
+class Joint(Sound):
+    """The same residuals, less their mean."""
+
+    joint = True
+    quantities = ("kappa",)
+
+    def residual(self, lens):
+        return (lens.kappa - self.seen - np.mean(lens.kappa - self.seen)) / 0.1
+
+    def derivatives(self, lens):
+        return self.residual(lens)[None] / 0.1, lambda s: (s - s.mean(1, keepdims=True)) / 0.01
+
+
 def ragged(self):
     return Functional(np.zeros((40, 3)), np.zeros((40, 3)), {"kappa": np.ones(40)})
 
@@ -161,6 +174,9 @@ BROKEN = [
     (variant(InCircles, circles=ragged), "declarations", "(points, probes) = (40, 3)"),
     (variant(InCircles, fixes_sheet=False), "mass sheet", "Set it to True"),
     (variant(Sound, derived=lambda self, p: {"a": "b"}), "reporting", "`derived`"),
+    (spoilt(Joint, gradient=lambda g: 1.2 * g), "gradient", "the sum of `nll`"),
+    (spoilt(Joint, curvature=lambda c: lambda s: -c(s)), "curvature", "semi-definite"),
+    (spoilt(Joint, curvature=lambda c: None), "derivatives", "a function"),
     (with_level(low=1), "declarations", "between `low` and `high`"),
     (with_level(index=np.arange(40)), "declarations", "integers from 0 to 0"),
     (variant(Sound, nll=lambda self, lens: lens.kappa.sum()), "nll", "Leave out the sum"),
@@ -209,6 +225,10 @@ def test_a_fault_is_named(term, name, words):
         check(term)
     assert list(caught.value.faults) == [name]
     assert words in str(caught.value)
+
+
+def test_a_sound_joint_term_passes():
+    assert {"gradient", "curvature", "mass sheet"} <= set(check(Joint))
 
 
 def test_all_faults_are_listed_at_once():
