@@ -1,7 +1,7 @@
 """The lens, data and grids on which plugins are tried."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -49,7 +49,8 @@ class Bump:
         xs, ys = (centre + self.core * np.linspace(-6, 6, 25) for centre in (self.x, self.y))
         x, y = np.meshgrid(xs, ys)
         whole = np.ones(x.shape, bool)
-        return Maps(xs, ys, **self(x, y), piece=np.zeros(x.shape, int), observed=whole)
+        fields: dict[str, Any] = self(x, y)
+        return Maps(xs, ys, **fields, piece=np.zeros(x.shape, int), observed=whole)
 
 
 WEAK_LENS = Bump(0.4)

@@ -41,7 +41,7 @@ class PilotFacts:
     def precision(self, wavelength: float = np.inf) -> Floats:
         precision = np.zeros(len(self._problem.geometry.x))
         for term, to_nodes, curvature in self._on_blank_field:
-            responses = [float(name == "gamma1") for name in term.quantities]
+            responses: list[Floats | float] = [float(name == "gamma1") for name in term.quantities]
             responses += [_response(each, wavelength) for each in term.functionals.values()]
             at_points = sum(r * curvature[row, row] for row, r in enumerate(responses))
             precision += to_nodes @ (at_points * np.square(term.efficiency))

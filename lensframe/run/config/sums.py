@@ -36,6 +36,6 @@ def _part(share: float, part: Any, options: Mapping[str, Any]) -> tuple[float, R
     share = own.pop("share", share)
     if isinstance(share, bool) or not isinstance(share, int | float):
         raise InputError(f"{key}.share must be a number above 0, not {share!r}.")
-    if isinstance(part, type):
+    if not isinstance(part, Regularizer):
         return share, part(**dict(part.Config.parse(own, key)))
     return share, part.replace(config=part.Config.parse(dict(part.config) | own, key))
