@@ -2,6 +2,7 @@
 
 from lensframe import LikelihoodTerm
 from lensframe_plugins.terms.aperture import Aperture
+from lensframe_plugins.terms.arc import Arc
 from lensframe_plugins.terms.cell_shear import CellShear
 from lensframe_plugins.terms.counts import Counts
 from lensframe_plugins.terms.delays import Delays
@@ -12,6 +13,7 @@ from lensframe_plugins.terms.size import Size
 
 TERMS: list[type[LikelihoodTerm]] = [
     Aperture,
+    Arc,
     CellShear,
     Counts,
     Delays,
