@@ -66,7 +66,7 @@ TASKS = {
 }
 """The groups of `--help`, in order. A flag not named here joins the one before it in its panel."""
 BUILT_IN = {
-    "terms": "shear size counts flexion images delays aperture cell-shear",
+    "terms": "shear size counts flexion images arc delays aperture cell-shear",
     "regularizer": "entropy gaussian log-curvature inverse-curvature starlet total-variation "
     "gradient tikhonov power-spectrum fixed-level none",
     "geometry": "mask rectangle graded",

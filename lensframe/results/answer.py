@@ -51,8 +51,10 @@ def sentences(record: Record, null: NullTest | None) -> list[str]:
         said.append(f"The model has {_counted(len(fitted), 'halo')}{heaviest}.")
     elif mass:
         said.append(f"A second fit, with halos, gives the main one M200c = {mass.text('M☉')}.")
+    if mass and extrapolation(record, halos[0]):
+        said.append("That is an extrapolation, since the data end inside its radius.")
     if members := sum(len(each.centres) for each in record.maps.components if each.galaxies):
-        said.append(f"It includes {members} member galaxies.")
+        said.append(f"The model includes {members} member galaxies.")
     if record.distances is None:
         said.append("Without a lens redshift (--z-lens) there are no masses.")
     if (rms := summary.get("image_rms_arcsec")) is not None:

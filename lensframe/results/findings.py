@@ -124,11 +124,10 @@ def images(record: Record) -> Table:
 
 def data_reach(record: Record, halo: Entry) -> float | None:
     """How far the galaxies and images reach from a halo's centre, as a share of its R200c."""
-    tables = [t for t in (table_of(record, "shear"), images(record)) if t and len(t.get("x", ()))]
-    if not tables or not record.distances or not halo.get("r200_kpc"):
+    if not record.distances or not halo.get("r200_kpc"):
         return None
-    arcsec = max(np.hypot(t["x"] - halo["x"], t["y"] - halo["y"]).max() for t in tables)
-    return float(arcsec * record.distances.kpc_per_arcsec / halo["r200_kpc"])
+    kpc = _furthest_datum(record, halo["x"], halo["y"]) * record.distances.kpc_per_arcsec
+    return float(kpc / halo["r200_kpc"])
 
 
 def masses(record: Record) -> list[Entry]:
@@ -141,6 +140,8 @@ def masses(record: Record) -> list[Entry]:
     x, y = centres[0]["x"], centres[0]["y"]
     found: list[Entry] = []
     for kpc in _RADII_KPC:
+        if found and kpc > distances.kpc_per_arcsec * _furthest_datum(record, x, y):
+            break
         mass = aperture_mass(record, x, y, kpc / distances.kpc_per_arcsec)
         if mass.covered == 1 and not _reaches_unconstrained(record, x, y, mass.radius_arcsec):
             halo = halo_at(record, peaks[0]) if peaks else "H1"
@@ -184,7 +185,7 @@ def in_plain_words(record: Record, name: str) -> tuple[str, str]:
     """The label and the unit of a parameter: 'halo1.m200' is ('H1 M200c', 'M☉')."""
     owner, _, key = name.rpartition(".")
     numbers = {halo.get("label"): f"H{n}" for n, halo in enumerate(halos(record), 1)}
-    numbers["members"] = "members'"
+    numbers |= {"members": "members'", "external-shear": "external shear"}
     label, unit = _NAMES.get(key, (key.replace("_", " "), ""))
     return f"{numbers.get(owner, owner)} {label}".strip(), unit
 
@@ -218,6 +219,12 @@ def place_error(entry: Entry) -> str:
     errors = [entry.get(f"{axis}_error") or 0.0 for axis in "xy"]
     digits = [f"{error:.2g}″" if error < 10 else f"{error:.0f}″" for error in errors]
     return "± {} in x, {} in y".format(*digits) if all(error > 0 for error in errors) else ""
+
+
+def _furthest_datum(record: Record, x: float, y: float) -> float:
+    """The arcsec to the furthest galaxy or image; infinite if the result holds neither."""
+    tables = [t for t in (table_of(record, "shear"), images(record)) if t and len(t.get("x", ()))]
+    return max((float(np.hypot(t["x"] - x, t["y"] - y).max()) for t in tables), default=math.inf)
 
 
 def _reaches_unconstrained(record: Record, x: float, y: float, radius: float) -> bool:

@@ -55,7 +55,7 @@ def weight_curves(curves: Mapping[str, tuple[Floats, Floats]]) -> Figure:
         ax.plot(weight[order], loss[order], "o-", ms=4, label=name)
     ax.set(xscale="log", xlabel="weight / chosen weight", ylabel="held-out loss above the best")
     ax.set_yscale("symlog", linthresh=_LINEAR_LOSS, linscale=1.5)
-    ax.set_ylim(bottom=min(ax.dataLim.ymin, 0) - 1)
+    ax.set_ylim(min(ax.dataLim.ymin, 0) - 1, 1.2 * max(ax.dataLim.ymax, 1))
     # matplotlib's own labels of minor ticks run into each other on a short logarithmic axis.
     ax.minorticks_off()
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()

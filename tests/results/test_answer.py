@@ -57,4 +57,4 @@ def test_the_report_shows_a_terms_images():
     row, column = np.indices((6, 8))
     image = ReportImage(row * 1.0, 0.8 * column - 0.6 * row, 0.6 * column + 0.8 * row, "", "<rows>")
     page = report(weak_result(images={"arc_model": image}), {}, "")
-    assert "arc_model" in page and "&lt;rows&gt;" in page
+    assert "Arc: model" in page and "&lt;rows&gt;" in page

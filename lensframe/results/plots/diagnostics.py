@@ -5,9 +5,11 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from lensframe.arrays import Floats
+from lensframe.arrays import Booleans, Floats
 from lensframe.lens.critical import critical_curves
+from lensframe.lens.report_image import ReportImage
 from lensframe.results import findings
 from lensframe.results.measure.measurements import critical_redshift
 from lensframe.results.measure.profiles import binned_means, galaxy_table
@@ -16,7 +18,7 @@ from lensframe.results.plots.drawing import Window, bounds, sampler
 from lensframe.results.plots.svg import FAINT, INK, MODEL, Chart, Scale
 from lensframe.results.record import Record, Table, efficiency_at, kappa_error
 
-_DOTS, _MOST_POINTS, _MOST_PAIRS = 160, 3000, 6
+_DOTS, _IMAGE_DOTS, _MOST_POINTS, _MOST_PAIRS = 160, 480, 3000, 6
 _PAIRS = (
     ("m200", "concentration"),
     ("velocity_dispersion", "core_kpc"),
@@ -165,31 +167,26 @@ def image_panel(record: Record) -> Panel | None:
 
 def term_image_panels(record: Record) -> Iterator[Panel]:
     """The pictures that terms report, such as an arc's data, model, residuals and source."""
-    images = record.images
-    for name, image in images.items():
-        window = bounds(image.x, image.y)
-        # Resampled, since the image's rows may be turned against the plane.
-        dots = min(2 * max(image.data.shape), 600)
-        x, y = np.meshgrid(np.linspace(*window[:2], dots), np.linspace(*window[2:], dots))
-        offsets = np.stack([x, y], axis=-1) - image.affine[:, 2]
-        column, row = np.moveaxis(np.rint(offsets @ np.linalg.inv(image.affine[:, :2]).T), -1, 0)
-        padded = np.pad(image.data, 1, constant_values=np.nan)
-        rows, columns = padded.shape
-        values = padded[
-            (row + 1).clip(0, rows - 1).astype(int), (column + 1).clip(0, columns - 1).astype(int)
-        ]
+    for name, image in record.images.items():
         # A model shares the scale of its data.
-        seen = images.get(name.replace("model", "data"), image).data
-        seen = seen[np.isfinite(seen)] if np.isfinite(seen).any() else np.zeros(1)
-        low, high = np.quantile(seen, [0.001, 0.999])
+        seen = record.images.get(name.replace("model", "data"), image).data
+        if not (filled := np.isfinite(image.data)).any() or not np.isfinite(seen).any():
+            continue
+        low, high = np.nanquantile(seen, [0.001, 0.999])
         signed = "residual" in name or -low > 0.5 * high
         high = max(high, -low if signed else low + 1e-12, 1e-12)
-        chart = _plane(record, window)
         colors = Scale("", -high if signed else low, high)
-        chart.image(values, colors, "RdBu_r" if signed else "magma", smooth=False)
         remark = image.meaning[:1].upper() + image.meaning[1:].rstrip(".")
         remark += f" ({image.unit})" if image.unit else ""
-        yield Panel(name, chart, f"{remark}." if remark else "")
+        window = _largest_part(image, filled)
+        if window is not None:
+            remark += "; the largest part"
+        left, right, bottom, top = window or bounds(image.x[filled], image.y[filled])
+        margin = 0.03 * max(right - left, top - bottom) + np.abs(image.affine[:, :2]).max()
+        window = left - margin, right + margin, bottom - margin, top + margin
+        chart = _plane(record, window, 480)
+        chart.image(_upright(image, window), colors, "RdBu_r" if signed else "magma", smooth=False)
+        yield Panel(name.replace("_", ": ").capitalize(), chart, f"{remark}." if remark else "")
 
 
 def residual_panels(record: Record) -> Iterator[Panel]:
@@ -239,6 +236,28 @@ def fit_panels(record: Record) -> Iterator[Panel]:
         chart.points(steps, gain, INK, size=3.5)
         remark = "The gain in χ² that each Newton step promised. It jumps where a new stage begins."
         yield Panel("Convergence", chart, remark)
+
+
+def _largest_part(image: ReportImage, filled: Booleans) -> Window | None:
+    """Its window, if the image is scattered parts, which would be specks in a picture of all."""
+    rows, columns = (np.flatnonzero(filled.any(axis)) for axis in (1, 0))
+    if filled.sum() > 0.1 * (np.ptp(rows) + 1) * (np.ptp(columns) + 1):
+        return None
+    parts, count = ndimage.label(filled, np.ones((3, 3)))
+    largest = parts == 1 + np.argmax(np.bincount(parts.ravel())[1:])
+    return bounds(image.x[largest], image.y[largest]) if count > 1 else None
+
+
+def _upright(image: ReportImage, window: Window) -> Floats:
+    """The nearest pixels' values on the plane's axes, against which its rows may be turned."""
+    x, y = (np.linspace(*ends, 2 * _IMAGE_DOTS + 1)[1::2] for ends in (window[:2], window[2:]))
+    offsets = np.stack(np.meshgrid(x, y), axis=-1) - image.affine[:, 2]
+    column, row = np.moveaxis(offsets @ np.linalg.inv(image.affine[:, :2]).T, -1, 0)
+    return np.asarray(
+        ndimage.map_coordinates(
+            image.data, [row, column], order=0, mode="grid-constant", cval=np.nan
+        )
+    )
 
 
 def _field(record: Record) -> Window:

@@ -107,7 +107,11 @@ def map_figure(record: Record, dpi: float = 220) -> Figure:
     for ax, window in zip(axes, windows, strict=True):
         colors = paint(ax, maps, kappa.sample, record.frame, kappa.norm, kappa.cmap, [window])
         if window is not zoom:
-            key |= draw_contours(ax, record, outline, "white") | marking.mark_noise(ax, record)
+            # The rings around member galaxies would be blots at this scale.
+            least = 0.1 * (window[1] - window[0]) * any(m.galaxies for m in maps.components)
+            key |= draw_contours(ax, record, outline, "white", least=least) | marking.mark_noise(
+                ax, record
+            )
         for pattern in hatch(ax, maps, record.frame):
             label = "no galaxies" if pattern == BRIDGED else "no data constrain the map"
             key[label] = Patch(facecolor="none", edgecolor="0.45", hatch=pattern * 2, lw=0.4)
@@ -123,7 +127,9 @@ def map_figure(record: Record, dpi: float = 220) -> Figure:
         flag_unconverged(ax, record)
     if zoom:
         left, right, bottom, top = zoom
-        box = Rectangle((left, bottom), right - left, top - bottom, fill=False, color="w", lw=0.6)
+        box = Rectangle(
+            (left, bottom), right - left, top - bottom, fill=False, color="w", lw=0.7, ls="--"
+        )
         axes[0].add_patch(box)
     _add_bar(figure, colors, kappa)
     add_key(figure, key)
@@ -150,10 +156,16 @@ def panels(
 
 
 def draw_contours(
-    ax: Axes, record: Record, quantity: Quantity, color: str, levels: Sequence[float] | None = None
+    ax: Axes,
+    record: Record,
+    quantity: Quantity,
+    color: str,
+    levels: Sequence[float] | None = None,
+    least: float = 0.0,
 ) -> marking.Key:
-    """The quantity's contours, at its own levels unless others are given."""
+    """Its contours that are `least` arcsec long, at its own levels unless others are given."""
     lines = quantity.contours(quantity.levels if levels is None else levels)
+    lines = [each for each in lines if abs(np.diff(each.points)).sum() >= least]
     line = draw_lines(ax, record.frame, (each.points for each in lines), color=color, lw=0.6)
     drawn = ", ".join(
         plain_number(float(f"{v:.3g}")) for v in dict.fromkeys(c.level for c in lines)

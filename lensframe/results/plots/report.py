@@ -60,7 +60,9 @@ def report(record: Record, pictures: Mapping[str, bytes], config: str, opening: 
         _profile(record, tables.get("profile")),
         _halos(record, tables),
         _images(record, tables.get("images")),
-        section("Images that the terms fit", _charts(diagnostics.term_image_panels(record))),
+        section(
+            "Images that the terms fit", _charts(diagnostics.term_image_panels(record), "pairs")
+        ),
         _significance(record, tables.get("peaks")),
         _null_test(record, null),
         _fit(record),
@@ -235,9 +237,9 @@ def _rest(term: Mapping[str, Any]) -> Any:
     return {k: v for k, v in term.items() if k not in ("count", "goodness_of_fit", "dropped")} or ""
 
 
-def _charts(panels: Iterable[diagnostics.Panel]) -> Html:
+def _charts(panels: Iterable[diagnostics.Panel], kind: str = "") -> Html:
     charts = joined(*map(_chart, panels))
-    return tag("div", charts, css_class="charts") if charts else Html()
+    return tag("div", charts, css_class=f"charts {kind}".strip()) if charts else Html()
 
 
 def _chart(panel: diagnostics.Panel) -> Html:
