@@ -69,9 +69,14 @@ def shrink(source, name):
         small = picture.convert("RGB")
     small.thumbnail((small.width, HEIGHT), Image.Resampling.LANCZOS)
     (ROOT / "docs" / name).parent.mkdir(exist_ok=True)
-    small.quantize(
-        256,
-    ).save(ROOT / "docs" / name, optimize=True)
+    # The first method keeps the gradients smooth, and the second the few pixels of the marks.
+    colors = []
+    for count, method in ((160, Image.Quantize.MEDIANCUT), (96, Image.Quantize.MAXCOVERAGE)):
+        colors += small.quantize(count, method).getpalette()[: 3 * count]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(colors)
+    small = small.quantize(palette=palette, dither=Image.Dither.NONE)
+    small.save(ROOT / "docs" / name, optimize=True)
 
 
 def remake(pages):

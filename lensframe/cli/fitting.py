@@ -99,6 +99,7 @@ def batch(
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
+    no_report: NoReport = False,
     quiet: Quiet = False,
 ) -> None:
     """Fit many clusters, each into a folder of its own. Run it again to resume."""
@@ -116,7 +117,7 @@ def batch(
             states[name] = f"failed: {error}"
     check_writable([out / "member"], overwrite=True)
     with Executor(workers, scheduler) as executor, console.progress(quiet) as progress:
-        states |= run_batch(members, out, executor, overwrite, progress)
+        states |= run_batch(members, out, executor, overwrite, progress, report=not no_report)
     faults = [f"{name}: {state}" for name, state in states.items() if state not in (DONE, KEPT)]
     if not quiet:
         console.table(("member", "state"), [(n, s.partition(":")[0]) for n, s in states.items()])

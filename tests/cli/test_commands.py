@@ -112,8 +112,9 @@ def test_compare(run):
 
 
 def test_batch(run):
-    line = f"batch mock/catalog.csv lost.csv --out a --workers 1 {QUICK}"
+    line = f"batch mock/catalog.csv lost.csv --out a --workers 1 {QUICK} --no-report"
     assert "lost: failed" in run(line, 1)
+    assert not Path("a/catalog/map.png").exists()
     assert "already done" in run(line, 1)
 
 

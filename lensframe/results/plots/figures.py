@@ -29,6 +29,7 @@ from lensframe.results.plots.drawing import (
     draw_lines,
     hatch,
     paint,
+    projections,
     view_of,
 )
 from lensframe.results.plots.quantities import MASSES, Quantity, quantity_of
@@ -81,7 +82,13 @@ def plot(
     view, blank = view_of(ax, record.maps, record.frame), not image and not ax.images
     if image:
         colors = paint(
-            ax, record.maps, quantity.sample, record.frame, quantity.norm, cmap or quantity.cmap
+            ax,
+            record.maps,
+            quantity.sample,
+            record.frame,
+            quantity.norm,
+            cmap or quantity.cmap,
+            _layers(record, ax, view),
         )
         hatch(ax, record.maps, record.frame)
         _color_bar(colors, quantity, ax=ax)
@@ -234,6 +241,17 @@ def core_window(record: Record) -> Window | None:
         return None
     x0, y0 = float(x.min() + x.max()) / 2, float(y.min() + y.max()) / 2
     return x0 - half, x0 + half, y0 - half, y0 + half
+
+
+def _layers(record: Record, ax: Axes, view: Window) -> list[Window]:
+    """Components have detail at any scale, so the part that the axes show gets dots of its own."""
+    if not record.maps.components:
+        return []
+    field = bounds(record.maps.xs, record.maps.ys)
+    shown = bounds(*projections(ax, record.frame)[1](*np.meshgrid(view[:2], view[2:])))
+    if shown[1] - shown[0] < 0.7 * (field[1] - field[0]):
+        return [field, shown]
+    return [field, *filter(None, [core_window(record)])]
 
 
 def _is_blank_at_scale_bar(record: Record, window: Window) -> bool:
