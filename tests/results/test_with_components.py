@@ -45,7 +45,9 @@ def test_the_profile_takes_edges_in_any_unit(sphere):
     np.testing.assert_allclose(table["mass_error"], 0.02 * table["mass"], rtol=1e-3)
     same = sphere.profile((0, 0), bins=["10kpc", "0.05Mpc", float(table["outer"][2])])
     np.testing.assert_allclose(same["kappa"], table["kappa"][1:])
-    assert len(sphere.profile(bins=5)["kappa"]) == 5
+    for count in (1, 2, 30):
+        outer = sphere.profile(bins=count)["outer"]
+        assert (len(outer), outer[-1]) == pytest.approx((count, 1.1 * 120 / np.sqrt(np.pi)), 1e-3)
     for bins in (0, [5], [9, 3], 2.5, 3 * u.arcsec):
         with pytest.raises(InputError, match="no rings"):
             sphere.profile(bins=bins)

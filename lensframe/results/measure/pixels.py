@@ -33,6 +33,7 @@ class Pixels:
 
     @property
     def size(self) -> float:
+        """The side of a pixel in arcsec."""
         return float(self.xs[-1] - self.xs[0]) / (self.xs.size - 1)
 
     def resample(self, values: Floats) -> Floats:

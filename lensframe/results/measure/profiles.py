@@ -111,9 +111,11 @@ def binned_means(shear: Table, bins: Integers, count: int, *values: Floats) -> l
 def _edges(maps: Maps, rings: int) -> Floats:
     """Rings that widen outwards, to the radius of a disc a little larger than the field."""
     outer = 1.1 * np.sqrt(maps.area.sum() / np.pi)
+    if rings == 1:
+        return np.array([0, outer])
     first = np.clip(1.5 * finest_cell(maps), outer / 300, outer / rings)
     # Widths in geometric progression from `first`; the ratio follows from their sum.
-    ratios = np.linspace(1, max(2, 300 ** (1 / max(rings - 1, 1))), 1001)
+    ratios = np.linspace(1, max(2, 300 ** (1 / (rings - 1))), 1001)
     with np.errstate(over="ignore"):
         sums = np.sum(ratios[:, None] ** np.arange(rings), axis=1)
     widths = first * np.interp(outer / first, sums, ratios) ** np.arange(rings)
