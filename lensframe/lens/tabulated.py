@@ -22,7 +22,7 @@ _ORDER, _ROUGH_ORDER = 12, 8
 _SMALLEST = 2e-3
 """Arcsec: the least half-width. Below it, rounding in ψ would show in κ."""
 _MOST_SQUARES = 4000
-"""Enough for about ten singular cusps. Samples, which take more room, get a quarter."""
+"""Enough for about twenty singular cusps. Samples, which take more room, get a quarter."""
 _CUSP = 0.25
 """Arcsec. Squares of a smaller half-width mark a place that maps must resolve."""
 _MODE_TOLERANCE = 1e-3

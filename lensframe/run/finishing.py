@@ -66,7 +66,7 @@ def assemble(
         add_report(
             summary, tables, link.term, link.lensing(fit.unknowns), lens.maps, dropped, images
         )
-    companion = None if modelled is None else _companion(summary, _lens(scene, *modelled))
+    companion = None if modelled is None else _companion(summary, scene, *modelled)
     tables = tables | {name: t for name, t in lens.tables.items() if name not in tables}
     return replace(
         lens, summary=summary, config=config, tables=tables, images=images, modelled=companion
@@ -167,15 +167,26 @@ def _lens(scene: Scene, solution: Solution, bars: ErrorBars) -> Result:
     )
 
 
-def _companion(summary: dict[str, Any], second: Result) -> Result | None:
-    """Enter the halos of the second fit, and return it, unless it failed."""
-    if not second.converged:
-        summary["warnings"] = [
-            *summary["warnings"],
+def _companion(
+    summary: dict[str, Any], scene: Scene, solution: Solution, bars: ErrorBars
+) -> Result | None:
+    """Enter the halos of the second fit, and return it, unless it failed or found none."""
+    if not solution.fit.converged:
+        summary["warnings"].append(
             "A second fit with halos did not converge, so there is no M200 and no mass on a "
-            "modelled sheet. Try --halos 1, or place the halo with --halo.",
-        ]
+            "modelled sheet. Try --halos 1, or place the halo with --halo."
+        )
         return None
+    # A field of zero mean alone would shrink the masses by more than their errors.
+    if not solution.fit.problem.components.items:
+        if scene.config.apertures:
+            summary["warnings"].append(
+                "No halo is significant, so there is no M200 and no mass on a modelled sheet. "
+                "Give --halo RA,DEC to fit one."
+            )
+        return None
+    second = _lens(scene, solution, bars)
+    summary["warnings"] += [f"M200: {text}" for text in (*solution.warnings, *bars.warnings)]
     summary |= {"halos": second.summary["halos"], "halos_from": "companion fit"}
     return second
 

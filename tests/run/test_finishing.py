@@ -195,3 +195,25 @@ def test_a_run_keeps_both_shear_tables_and_a_terms_image(tmp_path):
     assert result.summary["table_roles"] == {"shear": "shear", "space": "shear"}
     assert result.profile(bins=[0, 1000])["galaxies"].tolist() == [400]
     assert (list(result.images), result.summary["normalisation"]["modelled"]) == (["view"], False)
+
+
+@pytest.mark.parametrize("lens", ["nfw", "blank"])
+def test_a_mass_on_the_modelled_sheet_needs_a_halo(lens):
+    from lensframe.simulate import MockOptions, simulate
+
+    mock = simulate(MockOptions(lens=lens, number=500, z_lens=0.3, z_source=1))
+    options = {"weight": 30, "pixel": 20, "samples": 20, "apertures": ["0,0,90arcsec"]}
+    result = Reconstruction(mock.table, z_lens=0.3, b_mode=False, **options).run()
+    (aperture,), found = result.summary["apertures"], lens == "nfw"
+    assert (len(result.summary["halos"]), result.summary["normalisation"]["assumed"]) == (
+        found,
+        True,
+    )
+    assert any("No halo is significant" in text for text in result.warnings) != found
+    if found:
+        x, y = np.meshgrid(*[np.linspace(-90, 90, 200)] * 2)
+        truth = mock.truth(x, y)[np.hypot(x, y) < 90].mean()
+        error = aperture["modelled_mean_kappa_error"]
+        assert abs(aperture["modelled_mean_kappa"] - truth) < 2.5 * error < 0.5 * truth
+    else:
+        assert (aperture["modelled_mass"], result.modelled) == (None, None)
