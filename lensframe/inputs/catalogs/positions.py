@@ -79,6 +79,7 @@ class Positions:
 
     @property
     def raw(self) -> RawTable:
+        """The table that the positions come from."""
         return self.reading.raw
 
     @property

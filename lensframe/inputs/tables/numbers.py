@@ -68,6 +68,7 @@ def parse_sexagesimal(cell: str) -> tuple[float, str]:
 
 
 def is_sexagesimal(cell: str) -> bool:
+    """Whether the cell is an angle in three parts."""
     return _SEXAGESIMAL.fullmatch(_tidy(cell)) is not None
 
 

@@ -42,6 +42,7 @@ class Column:
 
     @property
     def is_text(self) -> bool:
+        """Whether the cells are strings or objects, and so have to be parsed."""
         return self.cells.dtype.kind in "OSTU"
 
     def renamed(self, name: str, heading: str = "") -> "Column":
@@ -89,6 +90,7 @@ class RawTable:
 
     @property
     def names(self) -> list[str]:
+        """The columns' names, in order."""
         return [column.name for column in self.columns]
 
     def where(self, index: int) -> str:
