@@ -2,7 +2,10 @@
 
 from functools import cache
 
+import numpy as np
 import pytest
+from astropy.io import fits
+from astropy.wcs import WCS
 
 from lensframe import InputError, Mask
 from lensframe.registry import Registry
@@ -72,7 +75,7 @@ def mock(**options):
 
 
 def test_no_built_in_term_is_forgotten():
-    assert sorted(TERMS) == sorted(BUILT_IN["term"])
+    assert sorted([*TERMS, "arc"]) == sorted(BUILT_IN["term"])
 
 
 @pytest.mark.parametrize(("name", "case"), [(name, case) for name in TERMS for case in TERMS[name]])
@@ -87,6 +90,20 @@ def test_terms(name, case):
     passed = check(name, options, **data, **settings)
     assert {"mass sheet", "redshifts", "config", "pickling"} <= set(passed)
     assert name == "aperture" or {"gradient", "curvature size"} <= set(passed)
+
+
+def test_arc(tmp_path):
+    wcs = WCS(naxis=2)
+    wcs.wcs.ctype, wcs.wcs.crval = ["RA---TAN", "DEC--TAN"], [150.0, 2.0]
+    wcs.wcs.cdelt, wcs.wcs.crpix = [-0.1 / 3600, 0.1 / 3600], [13, 13]
+    radius = np.hypot(*(np.indices((25, 25)) - 12))
+    noise = np.random.default_rng(0).normal(0, 0.05, radius.shape)
+    images = {"image": np.exp(-(radius**2) / 20) + noise, "area": 1.0 * (radius < 9)}
+    images["psf"] = np.exp(-(radius[10:15, 10:15] ** 2))
+    for name, image in images.items():
+        fits.writeto(tmp_path / f"{name}.fits", image, wcs.to_header())
+    options = {name: tmp_path / f"{name}.fits" for name in images} | {"noise": 0.05}
+    assert {"gradient", "curvature", "purity"} <= set(check("arc", options, center=(150.0, 2.0)))
 
 
 @pytest.mark.parametrize(
