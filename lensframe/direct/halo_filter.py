@@ -35,7 +35,7 @@ class Response(NamedTuple):
 
 
 def responses(x: Floats, y: Floats, epsilon: Complexes, weight: Floats) -> Iterator[Response]:
-    """One for each taper, on cells that double from about one galaxy. Positions are arcsec."""
+    """One for each taper, on cells that halve down to about one galaxy. Positions are arcsec."""
     x, y, weight, weighted = centred(x, y, epsilon, weight)
     own_variance = np.abs(weighted) ** 2 / 2
     if own_variance.max() < 1e-20:  # one ellipticity for all
@@ -44,14 +44,14 @@ def responses(x: Floats, y: Floats, epsilon: Complexes, weight: Floats) -> Itera
     cell, sums = binned(x, y, [weighted.real, weighted.imag, weight, own_variance, usual_variance])
     area = sums[0].size * (cell / ARCSEC_PER_RADIAN) ** 2
     noise_power = area * own_variance.sum() / len(x) ** 2
-    while True:
-        yield from _filtered(sums, cell, noise_power)
+    levels = [(sums, cell)]
+    while max(sums.shape[1:]) >= 2 * FEWEST_CELLS:
         rows, columns = sums.shape[1:]
-        if max(rows, columns) < 2 * FEWEST_CELLS:
-            return
         even = np.pad(sums, [(0, 0), (0, rows % 2), (0, columns % 2)])
         sums = even[:, ::2, ::2] + even[:, 1::2, ::2] + even[:, ::2, 1::2] + even[:, 1::2, 1::2]
-        cell *= 2
+        levels.append((sums, cell * 2 ** len(levels)))
+    for level in reversed(levels):
+        yield from _filtered(*level, noise_power)
 
 
 def _filtered(sums: Floats, cell: float, noise_power: float) -> Iterator[Response]:

@@ -21,6 +21,8 @@ MIRROR_EVIDENCE, TROUGH_EVIDENCE = 4.0, 2.5
 shear alone reach; docs/direct-methods.md has the rates."""
 _MISFIT = 0.1
 """The share of the evidence that is not trusted, since no real lens is one round halo."""
+_SETTLED = 10.0
+"""A lead of the stated signs, in log likelihood, after which the costly fine scales are skipped."""
 _UNDECIDED = 2.0
 """Two cures whose evidence differs by less are both named."""
 _WAVES = 2.0
@@ -43,7 +45,12 @@ def check_signs(x: Floats, y: Floats, epsilon: Complexes, weight: Floats) -> lis
     if used.sum() < FEWEST_GALAXIES:
         return []
     data = x[used], y[used], epsilon[used], weight[used]
-    found = list(responses(*data))
+    found, highest = [], np.zeros(4)
+    for response in responses(*data):
+        found.append(response)
+        highest = np.maximum(highest, _e_modes(response).max(axis=1) / response.cosmic)
+        if (highest[0] ** 2 - highest[1:].max() ** 2) / 2 > _SETTLED:
+            return []
     if not found:
         return []
     evidence = _halo_evidence(found, cosmic=False)

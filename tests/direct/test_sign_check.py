@@ -79,7 +79,7 @@ def test_noise_has_unit_variance_in_both_measures():
         x, y, e = galaxies(SoftenedIsothermal(0, 0, 0, 40), ragged, seed=seed, number=400)
         weight = np.random.default_rng(seed).uniform(0.1, 1, len(x))
         scores.append(_mirror_score(x, y, e + 0.1, weight))
-        ratios.append([np.mean(r.ratios.real**2) for r in responses(x, y, e + 0.1, weight)][:4])
+        ratios.append([np.mean(r.ratios.real**2) for r in responses(x, y, e + 0.1, weight)][-4:])
     assert np.mean(ratios, axis=0) == pytest.approx(np.ones(4), abs=0.2)
     assert np.sqrt(np.mean(np.square(scores))) == pytest.approx(1, abs=0.25)
 
