@@ -15,6 +15,11 @@ _COUNTS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight")
 _PROFILES = {"nfw": "NFW", "dpie": "dPIE"}
 _HALO_SIZES = ("m200", "velocity_dispersion", "theta_e_arcsec", "kappa_s")
 _MOST_PEAKS = 4
+_METHODS = {
+    "laplace": "drawn from the fit's curvature",
+    "bootstrap": "each a fit to resampled data",
+    "resimulate": "each a fit to simulated data",
+}
 _DATA = {
     "shear": "galaxy shapes",
     "size": "galaxy sizes",
@@ -96,9 +101,12 @@ def assumptions(record: Record) -> list[str]:
             "on the halo's profile, and on the priors of its parameters."
         )
     if errors := summary.get("errors"):
-        said.append(f"Errors are 1σ, from {errors['samples']} samples ({errors['method']}).")
+        how = _METHODS.get(errors["method"], errors["method"])
+        said.append(f"Errors are 1σ: the scatter of {errors['samples']} samples, {how}.")
     else:
         said.append("No errors were drawn.")
+    if center := record.frame.center:
+        said.append(f"x is west and y north of {place({'ra': center[0], 'dec': center[1]})}.")
     return [text for text in said if text]
 
 

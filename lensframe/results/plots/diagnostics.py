@@ -137,7 +137,9 @@ def joint_panels(record: Record) -> Iterator[Panel]:
         chart.points(drawn[0], drawn[1], FAINT, "samples", size=3.5, opacity=0.7)
         chart.points(best[0], best[1], MODEL, "best fit", size=8)
         first, second = (findings.in_plain_words(record, name)[0] for name in pair)
-        title = f"{first} and {second.removeprefix(first.partition(' ')[0] + ' ')}"
+        if pair[0].partition(".")[0] == pair[1].partition(".")[0]:
+            second = findings.in_plain_words(record, pair[1].partition(".")[2])[0]
+        title = f"{first} and {second}"
         title = title[:1].upper() + title[1:]
         correlation = f"{np.corrcoef(drawn[0], drawn[1])[0, 1]:.2f}".replace("-", "−")
         yield Panel(title, chart, f"Correlation {correlation}.")

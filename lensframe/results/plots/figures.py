@@ -138,6 +138,7 @@ def map_figure(record: Record, dpi: float = 220) -> Figure:
             (left, bottom), right - left, top - bottom, fill=False, color="w", lw=0.7, ls="--"
         )
         axes[0].add_patch(box)
+        key["right panel"] = Patch(fill=False, edgecolor="0.3", lw=0.7, ls="--")
     _add_bar(figure, colors, kappa)
     add_key(figure, key)
     return figure

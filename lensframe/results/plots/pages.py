@@ -32,7 +32,7 @@ figcaption, .caption { color: #555; font-size: 0.9em; max-width: 58em }
 .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(320px, 100%), 1fr));
           gap: 0 1.5em }
 .pairs { grid-template-columns: repeat(auto-fill, minmax(min(420px, 100%), 1fr)) }
-.large { overflow-x: auto } .large svg { min-width: 600px; max-width: 860px; display: block }
+.large svg { max-width: 860px; display: block }
 .scroll { overflow: auto; max-height: 40em; margin: 1em 0 } summary { cursor: pointer }
 details { margin: 0.5em 0 } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: 0.2em 0.6em; border-bottom: 1px solid #e4e4e4; text-align: left }

@@ -135,19 +135,20 @@ def _images(record: Record, images: PaperTable | None) -> Html:
     summary, panel = record.summary, diagnostics.image_panel(record)
     if panel is None:
         return Html()
-    text = ""
+    extra, text = record.tables.get("extra_images", {}), ""
     if "images_missed" in summary:
+        bright = int(np.sum(extra.get("bright", ())))
         text = (
             f"The model misses {summary['images_missed'] or 'none'} of the observed images, and "
-            f"predicts {summary['images_extra'] or 'no'} others. An extra image can be too faint "
-            "to see, or hidden by a galaxy. Images that a fit has seen flatter it: "
-            "--leave-one-out measures how well it predicts."
+            f"predicts {summary['images_extra'] or 'no'} others"
+            + (f", {bright} of them bright enough to see unless a galaxy hides them" * bool(bright))
+            + ". Images that a fit has seen flatter it: --leave-one-out measures how it predicts."
         )
-    rest = _columns(record.tables.get("extra_images", {}))
+    rest = _columns(extra)
     return section(
         "Multiple images",
         tag("p", text),
-        tag("div", tag("div", _chart(panel)), css_class="large"),
+        tag("div", _chart(panel), css_class="large"),
         folded("The observed images", _table(images)),
         folded("Predicted images that are not observed", rest),
     )
@@ -201,7 +202,9 @@ def _term_tables(record: Record) -> Iterator[Html]:
     for name, columns in record.tables.items():
         rows = max(map(len, columns.values()), default=0)
         if name not in shown and rows <= _MOST_TERM_ROWS:
-            yield folded(f"Table “{name}”", _columns(columns), rows <= _MOST_OPEN_ROWS)
+            yield folded(
+                name.replace("_", " ").capitalize(), _columns(columns), rows <= _MOST_OPEN_ROWS
+            )
 
 
 def _columns(columns: Table) -> Html:
@@ -210,11 +213,11 @@ def _columns(columns: Table) -> Html:
 
 def _data(record: Record) -> Html:
     summary = record.summary
-    read = [
-        (file, role, *(found.get(key, "") for key in ("column", "unit", "convention")))
-        for file, roles in (summary.get("columns") or {}).items()
-        for role, found in roles.items()
-    ]
+    read = []
+    for file, roles in (summary.get("columns") or {}).items():
+        keys = ("column", "unit", "convention")
+        rows = [(role, *(found.get(key, "") for key in keys)) for role, found in roles.items()]
+        read += [tag("h3", file), table(("role", *keys), rows)]
     dropped = [
         (name, count, why)
         for name, term in (summary.get("terms") or {}).items()
@@ -222,7 +225,7 @@ def _data(record: Record) -> Html:
     ]
     return section(
         "What was read",
-        table(("table", "role", "column", "unit", "convention"), read),
+        *read,
         table(("term", "rows dropped", "why"), dropped),
     )
 
