@@ -5,6 +5,8 @@ import graphlib
 from importlib import import_module
 from pathlib import Path
 
+import pytest
+
 import lensframe
 
 ROOT = Path(__file__).parents[1]
@@ -57,17 +59,56 @@ def test_built_in_plugins_use_only_the_public_api():
     assert used <= set(PUBLIC)
 
 
+LAYERS = [
+    "aliases arrays errors files memory arguments frame cosmology options",
+    "executor",
+    "linalg",
+    "lens",
+    "data",
+    "contracts",
+    "grids",
+    "fit",
+    "direct",
+    "inputs",
+    "results",
+    "registry",
+    "run",
+    "reconstruction strong",
+    "simulate studies testing cli __main__",
+]
+FIT_LAYERS = ["objective", "newton", "strategy", "hybrid refinement uncertainty"]
+
+
+@pytest.mark.parametrize(
+    ("package", "layers"), [("lensframe", LAYERS), ("lensframe.fit", FIT_LAYERS)]
+)
+def test_each_layer_imports_only_from_those_before_it(package, layers):
+    ranks = {name: rank for rank, names in enumerate(layers) for name in names.split()}
+
+    def rank(module):
+        return ranks[module.removeprefix(f"{package}.").split(".")[0]]
+
+    inside = {name: used for name, used in CORE.items() if name.startswith(f"{package}.")}
+    upward = [
+        (a, b) for a, used in inside.items() for b in used & inside.keys() if rank(b) > rank(a)
+    ]
+    assert not upward
+
+
 def test_the_numerics_know_no_files_and_no_astropy():
-    banned = (
-        "astropy",
-        "pathlib",
-        "matplotlib",
-        "lensframe.inputs",
-        "lensframe.results",
-        "lensframe.run",
-    )
-    numerics = {m for name, used in CORE.items() if ".numerics" in name for m in used}
-    assert not [m for m in numerics if m.startswith(banned)]
+    numerics = {"linalg", "lens", "data", "grids", "fit", "direct"}
+    used = {m for name, used in CORE.items() if numerics & set(name.split(".")[1:2]) for m in used}
+    assert not [m for m in used if m.startswith(("astropy", "pathlib", "matplotlib"))]
+
+
+def test_one_module_reads_the_flags_of_near_exact_data():
+    readers = {
+        path.name
+        for path in (ROOT / "lensframe").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute) and node.attr in ("must_fit", "needs_fine_grid")
+    }
+    assert readers == {"near_exact.py"}
 
 
 def test_there_is_no_import_cycle():

@@ -1,7 +1,7 @@
 """Finding the halos: propose by the matched filter, and accept by the evidence."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class HaloSearch:
                 odds = best.cost - richer.cost
                 odds -= sum(self._price_of_place(best.model, trial) for trial in trials)
                 if odds > highest:
-                    found, highest = richer, odds
+                    found, highest = richer if count else _noted(richer, trials, odds), odds
                 if odds > needed:
                     break
             if found is None:
@@ -125,6 +125,12 @@ class HaloSearch:
         if min(widths) == 0:
             return 0.0
         return -float(np.log(_expected_density(model, trial.place) * 2 * np.pi * np.prod(widths)))
+
+
+def _noted(richer: Tuned, trials: Sequence[Candidate], odds: float) -> Tuned:
+    seen = tuple(((t.place.real, t.place.imag), odds / len(trials)) for t in trials)
+    model = replace(richer.model, detections=richer.model.detections + seen)
+    return Tuned(model, richer.cost)
 
 
 def _expected_density(model: Model, place: complex) -> float:

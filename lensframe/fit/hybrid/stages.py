@@ -13,6 +13,7 @@ from lensframe.contracts.regularizer import Regularizer
 from lensframe.contracts.term import LikelihoodTerm
 from lensframe.fit.hybrid.candidates import Candidate
 from lensframe.fit.hybrid.coarse_grid import coarsened
+from lensframe.fit.hybrid.doubts import doubts
 from lensframe.fit.hybrid.influence import with_bounded_influence
 from lensframe.fit.hybrid.model import Model
 from lensframe.fit.hybrid.search import HaloSearch
@@ -82,6 +83,7 @@ def solve(
         np.ones(problem.sheets.count, bool),
         None,
         modelled=True,
+        warnings=doubts(model, task.search is not None),
         facts={"field": dict(problem.regularizer.derived(values))},
     )
 
