@@ -29,6 +29,8 @@ class Parameter:
 def shape_of(parameter: Parameter) -> tuple[int, ...]:
     """() for a single number, otherwise the length of the array."""
     parts = (parameter.start, parameter.low, parameter.high, parameter.sigma)
+    if all(isinstance(part, int | float) for part in parts):  # the usual case, and far faster
+        return ()
     return np.broadcast_shapes(*map(np.shape, parts))
 
 

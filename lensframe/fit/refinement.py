@@ -16,6 +16,8 @@ from lensframe.fit.strategy.stages import Solution
 _MOST_STAGES = 60
 _INTERIM = 30 * LOOSE
 """3 in χ², where a stage gains thousands."""
+_INTERIM_STEPS, _FINAL_STEPS = 8, 30
+"""A step takes seconds, and a fit that needs more is in a false minimum."""
 _FINAL = LOOSE
 """0.1 in χ². A pixelated source makes the likelihood rough below that."""
 
@@ -23,13 +25,18 @@ _FINAL = LOOSE
 def refined(solution: Solution, terms: Sequence[LikelihoodTerm], solver: Solver) -> Solution:
     """The same fit with these terms too, which enter stage by stage."""
     problem, unknowns = solution.fit.problem.with_terms(terms), solution.fit.unknowns
+    brief = Solver(solver.tolerance, _INTERIM_STEPS)
     for _ in range(_MOST_STAGES):
         if (tighter := problem.tightened(unknowns)) is None:
             break
         problem = tighter
-        solver.forget()
-        unknowns = solver.minimise(problem, unknowns, _INTERIM).unknowns
+        brief.forget()
+        unknowns = brief.minimise(problem, unknowns, _INTERIM).unknowns
     else:
         raise RuntimeError(f"A term's tightened() did not return None in {_MOST_STAGES} stages.")
+    brief.forget()
+    solver.most_steps = min(solver.most_steps, _FINAL_STEPS)
     fit = solver.minimise(problem, unknowns, _FINAL)
-    return replace(solution, fit=fit, history=np.r_[solution.history, solver.history])
+    return replace(
+        solution, fit=fit, history=np.r_[solution.history, brief.history, solver.history]
+    )

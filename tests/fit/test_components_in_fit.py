@@ -1,4 +1,4 @@
-"""Components, functionals and joint terms in the objective, against differences and dense algebra."""
+"""Components, functionals and joint terms in a fit, against differences and dense algebra."""
 
 from functools import cache
 

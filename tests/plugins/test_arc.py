@@ -98,9 +98,9 @@ def test_the_true_lens_leaves_noise_and_shows_the_source(arc):
     assert arc.goodness_of_fit(lens_of(arc)) == pytest.approx(1, abs=0.1)
     images = arc.report(lens_of(arc), None).images
     source = images["arc_source"]
-    assert (
-        np.corrcoef(source.data.ravel(), brightness(source.x + 1j * source.y).ravel())[0, 1] > 0.97
-    )
+    true = brightness(source.x + 1j * source.y)
+    lit = true > NOISE  # elsewhere the area holds few rays, or none
+    assert np.corrcoef(source.data[lit], true[lit])[0, 1] > 0.97
     residual = (images["arc_data"].data - images["arc_model"].data) / NOISE
     assert residual == pytest.approx(images["arc_residual"].data, nan_ok=True)
 

@@ -25,10 +25,12 @@ from lensframe.fit.objective.problem import State
 from lensframe.fit.strategy.near_exact import is_near_exact
 from lensframe.lens.quantities import CURVATURES
 
-_FILTER_PIXELS = 160
-"""A side of the filtered map: half a cell of the finest default grid."""
+_FILTER_PIXEL = 12.0
+"""Arcsec: about the error in the position of a halo near the threshold."""
+_FILTER_SIDES = (400, 120)
+"""The most and the fewest pixels a side of the filtered map."""
 _SHORTLIST = 8
-"""How many of its maxima get an exact S/N, besides two for each halo so far."""
+"""How many of its maxima get an exact S/N, and as many for each square degree, and two a halo."""
 _LATTICE = 13
 """Trial positions a side among near-exact data, and around them by `_MARGIN` of their extent."""
 _MARGIN = 0.3
@@ -52,7 +54,8 @@ def candidates(fit: Fit, halo: MassComponent) -> list[Candidate]:
     # The residuals as they are after one more step, so that a rough fit will do.
     step = -factor.solve(linear.gradient[:, None])
     residuals = [t.slope + t.slope_changes(t.changes(step))[..., 0] for t in linear.terms]
-    count = _SHORTLIST + 2 * len(fit.problem.components)
+    degrees = float(fit.problem.geometry.area.sum()) / 3600**2
+    count = int(_SHORTLIST * (1 + min(degrees, 4))) + 2 * len(fit.problem.components)
     places = np.r_[_filter_maxima(linear, residuals, halo)[:count], _lattice(linear.terms)]
     geometry = fit.problem.geometry
     places = places[geometry.contains(places.real, places.imag)]
@@ -105,7 +108,8 @@ def _filter_maxima(
 ) -> Complexes:
     """The peaks, highest first, of the filter's S/N in κ and γ if the field were known."""
     xs, ys = linear.state.problem.geometry.axes
-    pixel = np.sqrt(np.ptp(xs) * np.ptp(ys)) / _FILTER_PIXELS
+    side = np.sqrt(np.ptp(xs) * np.ptp(ys))
+    pixel = np.clip(_FILTER_PIXEL, *(side / np.array(_FILTER_SIDES)))
     across, up = (
         (axis[0] + axis[-1]) / 2 + pixel * (np.arange(count + 1) - count / 2)
         for axis in (xs, ys)

@@ -9,7 +9,9 @@ from lensframe.contracts.component import MassComponent
 from lensframe.contracts.halos import halo_name, placed
 from lensframe.contracts.parameter import flattened
 from lensframe.fit.hybrid.candidates import Candidate, candidates, starting_values
+from lensframe.fit.hybrid.influence import with_bounded_influence
 from lensframe.fit.hybrid.model import Model
+from lensframe.fit.hybrid.tentative import TentativeHalos
 from lensframe.fit.hybrid.tuning import Tuned, tuned
 from lensframe.fit.newton.solver import LOOSE, Solver
 from lensframe.fit.objective.linearisation import LEAST_PRECISION
@@ -24,7 +26,7 @@ ODDS_AMONG_IMAGES = 20.0
 false one, just beyond the images, would add much mass that nothing checks."""
 _HOPELESS = 3.0
 """Below this S/N, a halo cannot pay for its position."""
-_CERTAIN = 6.0
+_CERTAIN = 5.5
 """Independent trials above this S/N are fitted together, which spares a wide field many rounds."""
 _AMPLITUDES = (0.1, 3.0)
 """A trial starts within these multiples of the halo at its start values."""
@@ -32,6 +34,14 @@ _CLUSTER_RADIUS = 100.0
 """Arcsec along each axis: about 500 kpc at the redshifts of lensing clusters."""
 _POINTING = 1 / 8
 """The scatter of a target about the middle, in sides of the field: the central half holds 90%."""
+_ABUNDANCE = 4 / 3600**2
+"""Per arcsec²: roughly that of the clusters above 2 × 10¹⁴ M☉ that lens a survey's galaxies."""
+_ABUNDANCE_WITH_GROUPS = 12 / 3600**2
+"""Likewise above 10¹⁴ M☉. Those are never detected, but may be what a tentative halo is."""
+_TRIAL_AREA = 55.0
+"""Arcsec². The odds of a trial are about exp(S/N² / 2) times the halos expected in this area: that
+matches the evidence of fitted halos of S/N 3 to 5, on mocks of ground-based data, to a factor 2."""
+_LEAST_ODDS = 0.05
 _TRIES_AMONG_IMAGES = 3
 _MOST_ROUNDS = 40
 AMPLITUDES = 2
@@ -59,7 +69,7 @@ class HaloSearch:
             found, highest = None, -np.inf if count else needed
             for trials in self._proposals(best.model, missing):
                 richer = self._judged(self._fitted(best.model, trials))
-                odds = best.cost - richer.cost
+                odds = best.cost + _reweighting(best.model, richer.model) - richer.cost
                 odds -= sum(self._price_of_place(best.model, trial) for trial in trials)
                 if odds > highest:
                     found, highest = richer if count else _noted(richer, trials, odds), odds
@@ -69,6 +79,28 @@ class HaloSearch:
                 break
             best = found
         return best.model
+
+    def with_tentative(self, model: Model) -> Model:
+        """With the trials that the evidence does not support, each by its probability."""
+        found = [each for each in candidates(model.fit, self.halo) if each.significance > 0]
+        odds = np.array(
+            [
+                _expected_density(model, each.place, _ABUNDANCE_WITH_GROUPS)
+                * np.exp(min(each.significance, 10) ** 2 / 2)
+                for each in found
+            ]
+        )
+        odds = np.minimum(odds * _TRIAL_AREA, ODDS)
+        likely = np.flatnonzero(odds > _LEAST_ODDS)
+        if not len(likely):
+            return model
+        tentative = TentativeHalos.of(self.halo, [found[i] for i in likely], odds[likely])
+        if tentative is None:
+            return model
+        parts = model.problem.components
+        values = [model.fit.unknowns[own] for own in parts.slices]
+        self.solver.forget()
+        return model.with_components([*parts.items, tentative], [*values, np.zeros(len(likely))])
 
     def added(self, model: Model, trials: Sequence[Candidate]) -> Model:
         """With a new halo for each trial, not yet fitted."""
@@ -98,7 +130,10 @@ class HaloSearch:
             held[parts.slices[-1].start - parts.first :] &= ~np.concatenate(names)
             richer = richer.posed(richer.problem.varying(held)).minimised(self.solver, 20 * _SLACK)
             richer = richer.posed(richer.problem.varying(parts.varied))
-        return richer.minimised(self.solver, _SLACK)
+            return richer.minimised(self.solver, _SLACK)
+        for slack in (10 * _SLACK, _SLACK):
+            richer = richer.posed(with_bounded_influence(richer.fit)).minimised(self.solver, slack)
+        return richer
 
     def _judged(self, model: Model) -> Tuned:
         return tuned(model, 2 * self.tunes, AMPLITUDES)
@@ -127,17 +162,27 @@ class HaloSearch:
         return -float(np.log(_expected_density(model, trial.place) * 2 * np.pi * np.prod(widths)))
 
 
+def _reweighting(model: Model, other: Model) -> float:
+    """The change of a model's cost under the other's weights, which makes the two comparable."""
+    return sum(
+        float((theirs.site_weights - ours.site_weights) @ ours.likelihood.nll(values))
+        for ours, theirs in zip(model.problem.links, other.problem.links, strict=True)
+        for values in [ours.values(model.fit.unknowns)]
+    )
+
+
 def _noted(richer: Tuned, trials: Sequence[Candidate], odds: float) -> Tuned:
     seen = tuple(((t.place.real, t.place.imag), odds / len(trials)) for t in trials)
     model = replace(richer.model, detections=richer.model.detections + seen)
     return Tuned(model, richer.cost)
 
 
-def _expected_density(model: Model, place: complex) -> float:
+def _expected_density(model: Model, place: complex, abundance: float = _ABUNDANCE) -> float:
     """Further halos per arcsec²: as many as have been found, and at first one.
 
     Half of them may lie anywhere. The others lie near the halos so far, as clumps of a cluster
-    do, or at first near the middle of the field, where observers point.
+    do, or at first near the middle of the field, where observers point. A wide field
+    holds at least the cosmic abundance.
     """
     area, centres = _searched_area(model), np.array(model.halos)
     if not len(centres):
@@ -145,7 +190,7 @@ def _expected_density(model: Model, place: complex) -> float:
         centres = np.array([xs[0] + xs[-1] + 1j * (ys[0] + ys[-1])]) / 2
     width = _CLUSTER_RADIUS if model.halos else _POINTING * np.sqrt(area)
     near = np.exp(-(abs(place - centres) ** 2) / (2 * width**2)) / (2 * np.pi * width**2)
-    return float(np.sum(1 / area + near)) / 2
+    return max(len(centres) / area / 2, abundance) + float(near.sum()) / 2
 
 
 def _searched_area(model: Model) -> float:

@@ -17,6 +17,7 @@ from lensframe.fit.hybrid.doubts import doubts
 from lensframe.fit.hybrid.influence import with_bounded_influence
 from lensframe.fit.hybrid.model import Model
 from lensframe.fit.hybrid.search import HaloSearch
+from lensframe.fit.hybrid.tentative import TentativeHalos
 from lensframe.fit.hybrid.tuning import tuned
 from lensframe.fit.newton.solver import LOOSE, Solver
 from lensframe.fit.objective.linearisation import Linearisation
@@ -76,6 +77,8 @@ def solve(
             model = stage(model, task)
     problem = model.problem
     values = unpacked(problem.regularizer.hyperparameters, model.hyperparameters)
+    tentative = (item for item in problem.components.items if isinstance(item, TentativeHalos))
+    possible = [entry for item in tentative for entry in item.listed]
     return Solution(
         in_physical_gauge(model.fit),
         None,
@@ -84,7 +87,7 @@ def solve(
         None,
         modelled=True,
         warnings=doubts(model, task.search is not None),
-        facts={"field": dict(problem.regularizer.derived(values))},
+        facts={"field": dict(problem.regularizer.derived(values)), "halo_candidates": possible},
     )
 
 
@@ -162,6 +165,11 @@ def find_halos(model: Model, task: Task) -> Model:
     return task.search.run(model, None if task.halos == "auto" else task.halos)
 
 
+def add_tentative(model: Model, task: Task) -> Model:
+    """Let the halos that the search could not accept enter the map by their probability."""
+    return task.search.with_tentative(model) if task.search and task.halos == "auto" else model
+
+
 def tighten_terms(model: Model, task: Task) -> Model:
     """Fit and tighten the softened terms in turn, since their final form has false minima."""
     return _tightened(model, task, lambda _: False)
@@ -212,6 +220,7 @@ NOISY_DATA: tuple[Stage, ...] = (
     vary_felt,
     fit_given,
     find_halos,
+    add_tentative,
     bound_influence,
     tighten_terms,
     tune_field,

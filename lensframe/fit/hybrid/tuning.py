@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lensframe.arrays import Floats
-from lensframe.fit.hybrid.influence import with_bounded_influence
 from lensframe.fit.hybrid.model import Model
 from lensframe.fit.newton.evidence import Evidence
 from lensframe.fit.objective.parameters import Parameters
@@ -29,7 +28,7 @@ class Tuned(NamedTuple):
 def tuned(model: Model, sweeps: int, count: int | None = None) -> Tuned:
     """Maximise the evidence over the first `count` hyperparameters. Default: over all."""
     known = Parameters.of(model.problem.regularizer.hyperparameters)
-    evidence = Evidence(model.fit, with_bounded_influence(model.fit))
+    evidence = Evidence(model.fit)
     halo_kappa = model.halo_kappa()
 
     def cost(values: Floats) -> float:

@@ -20,15 +20,10 @@ from lensframe.linalg.cholesky import Dissection
 class Evidence:
     """−ln Z for any prior, with the terms linearised at one fit."""
 
-    def __init__(self, fit: Fit, reweighted: Problem | None = None) -> None:
-        """`reweighted` is the problem with the weights that the data's curvature is to have."""
+    def __init__(self, fit: Fit) -> None:
         self._unknowns = fit.unknowns
         linear = Linearisation(State(fit.problem, fit.unknowns))
         self._terms = linear.terms
-        for term, link in zip(self._terms, (reweighted or fit.problem).links, strict=True):
-            if link.weights is not term.link.weights:
-                before = term.link.site_weights
-                term.curvature = term.curvature * (link.site_weights / np.where(before, before, 1))
         # The terms' own parameters are maximised over. Integrating over each source's position
         # would favour whatever lens magnifies least.
         self._own = sum(

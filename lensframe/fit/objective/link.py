@@ -80,7 +80,9 @@ class Link:
         """The linear part, as one or two sparse factors."""
         self.transposed = [matrix.T for matrix in self.chain]
         self._probes = list(_probes(likelihood, efficiency)) if len(components) else []
+        # Every stage of a fit starts where the last one ended, so the latest answers are kept.
         self._latest: dict[bytes, Floats] = {}
+        self._latest_slopes: dict[bytes, Floats] = {}
 
     @property
     def term(self) -> LikelihoodTerm:
@@ -148,11 +150,15 @@ class Link:
         count = len(self.components.columns)
         if not count:
             return np.zeros((self.chain[0].shape[0], 0))
-        first, *others = (
-            gather @ self.components.derivatives(quantities, x, y, unknowns).reshape(-1, count)
-            for quantities, x, y, gather in self._probes
-        )
-        return np.asarray(sum(others, first))
+        key = unknowns[self.components.first :].tobytes() + self.components.varied.tobytes()
+        if key not in self._latest_slopes:
+            self._latest_slopes.clear()
+            first, *others = (
+                gather @ self.components.derivatives(quantities, x, y, unknowns).reshape(-1, count)
+                for quantities, x, y, gather in self._probes
+            )
+            self._latest_slopes[key] = sum(others, first)
+        return self._latest_slopes[key]
 
     def values_of(self, field: Field) -> Floats:
         """(variables, sites) for any lens that is given as a function."""
@@ -171,7 +177,6 @@ class Link:
         return unknowns
 
     def _from_components(self, unknowns: Floats) -> Floats:
-        """The latest answer is kept, since every stage of a fit starts where the last one ended."""
         key = unknowns[self.components.first :].tobytes()
         if key not in self._latest:
             self._latest.clear()

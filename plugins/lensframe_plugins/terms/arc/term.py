@@ -16,11 +16,14 @@ from lensframe_plugins.terms.arc.optics import Optics
 from lensframe_plugins.terms.arc.pictures import pictures
 from lensframe_plugins.terms.arc.source_grid import SourceGrid
 
-# The source's side at each stage, as a share of its last. A coarse source matches images that
-# are still misaligned; the last stage is repeated, on a grid that is laid for the final lens.
-_STAGES = (0.25, 0.4, 0.65, 1.0, 1.0)
+# A coarse source matches images that are still misaligned, where a fine one would hold them apart.
+# So its side grows by this factor, each time that the lens has stopped improving.
+_GROWTH = 1.4
+_STILL_IMPROVING = 0.85
+"""A goodness of fit that has fallen below this share of the last."""
+_MOST_REPEATS = 8
 _PIXELS_PER_SOURCE_PIXEL = 3.0
-_FEWEST_A_SIDE, _MOST_A_SIDE = 6, 56
+_FEWEST_A_SIDE, _MOST_A_SIDE = 7, 50
 _LEAST_MULTIPLICITY = 1.05
 _RAYS_PER_CELL = 12
 
@@ -40,7 +43,7 @@ class Arc(LikelihoodTerm):
         z: float | None = Field(None, gt=0)
         """The source's redshift. It is needed wherever the lens has one."""
         source_pixels: int | None = Field(None, ge=8, le=80)
-        """The side of the source's grid. Default: a pixel for three of the area, 56 at most."""
+        """The side of the source's grid. Default: a pixel for three of the area, 50 at most."""
 
     config: Config
     quantities = ("alpha1", "alpha2")
@@ -65,10 +68,11 @@ class Arc(LikelihoodTerm):
         self.groups = np.zeros(len(self.x), int)
         fitting = int(np.sqrt(self.count / _PIXELS_PER_SOURCE_PIXEL))
         self._last_side = config.source_pixels or min(max(fitting, 8), _MOST_A_SIDE)
-        self._stage, self._weight = -1, 1.0
+        self._repeats, self._weight = 0, 1.0
+        self._misfit: float | None = None
         # Until `tightened` has seen a lens, the grid lies around the rays as they are.
         unlensed = np.column_stack([self.x, self.y])
-        self._grid = SourceGrid.around(unlensed, self._optics.to_rays, self._side(0))
+        self._grid = SourceGrid.around(unlensed, self._optics.to_rays, _FEWEST_A_SIDE)
         self._latest = [Inversion(self._optics, self._grid, unlensed, None)]
 
     @property
@@ -85,17 +89,25 @@ class Arc(LikelihoodTerm):
         return -self._weight * gradient, lambda changes: self._weight * product(changes)
 
     def tightened(self, lens: Lensing) -> Self | None:
-        stage, beta = self._stage + 1, self._beta(lens)
-        if stage == len(_STAGES):
-            return None
-        if stage == 0:
+        beta, side, repeats = self._beta(lens), self._grid.side, self._repeats
+        if self._misfit is None:
             self._require_multiple_images(beta)
-        grid = SourceGrid.around(beta, self._optics.to_rays, self._side(stage))
+        elif (
+            repeats < _MOST_REPEATS and self.goodness_of_fit(lens) < _STILL_IMPROVING * self._misfit
+        ):
+            repeats += 1
+        elif side == self._last_side:
+            return None
+        else:
+            side = min(round(_GROWTH * side), self._last_side)
+        grid = SourceGrid.around(beta, self._optics.to_rays, side)
         inversion = Inversion(self._optics, grid, beta, None)
-        # What the model cannot fit does not average out like noise, so it counts twice over. Else
-        # thousands of pixels would bend the lens, against the other data, to mend a wrong PSF.
-        weight = max(inversion.goodness_of_fit, 1.0) ** -2
-        return self.replace(_stage=stage, _grid=grid, _weight=weight, _latest=[inversion])
+        misfit = inversion.goodness_of_fit
+        # What the model cannot fit counts as noise. In the end it counts twice over, since it does
+        # not average out: thousands of pixels would else bend the lens to mend a wrong PSF.
+        weight = max(misfit, 1.0) ** (-2 if side == self._last_side else -1)
+        changes = {"_grid": grid, "_weight": weight, "_misfit": misfit, "_repeats": repeats}
+        return self.replace(**changes, _latest=[inversion])
 
     def goodness_of_fit(self, lens: Lensing) -> float:
         """χ² over the number of pixels, less those that the source has used up."""
@@ -118,9 +130,6 @@ class Arc(LikelihoodTerm):
             "multiplicity": self._multiplicity(best.beta),
         }
         return Report(figures, images=pictures(self.name, self._cutout, best))
-
-    def _side(self, stage: int) -> int:
-        return max(round(_STAGES[stage] * self._last_side), _FEWEST_A_SIDE)
 
     def _beta(self, lens: Lensing) -> Floats:
         return np.column_stack([self.x - lens["alpha1"], self.y - lens["alpha2"]])
