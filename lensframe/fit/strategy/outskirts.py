@@ -17,8 +17,8 @@ from lensframe.fit.objective.problem import Problem
 
 _DIRECTIONS = 256
 """So many tangents give the distance from a convex hull to about 1% of its size."""
-_OVERHANG = 3.0
-"""In √area of a node. That is a cell's diagonal at a corner, by which a grid may overhang data."""
+_OVERHANG = 1.5
+"""In cells: a grid may overhang its data by a cell's diagonal."""
 _SLOPE = 1.5
 """Beyond its scale radius, the κ of an NFW halo steepens from about 1/r to 1/r²."""
 _NEAR = 2.0
@@ -34,6 +34,7 @@ class Outskirts:
     def __init__(self, x: Floats, y: Floats, geometry: Geometry) -> None:
         self.distance: Floats = np.zeros(len(geometry.x))
         self._area, node_x, node_y = geometry.area, geometry.x, geometry.y
+        self._cell = np.sqrt(geometry.area / geometry.share)
         reaches = []
         for angle in np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False):
             cos, sin = np.cos(angle), np.sin(angle)
@@ -55,7 +56,7 @@ class Outskirts:
     @property
     def unconstrained(self) -> Booleans:
         """The nodes that are too far out for the data to say much about them."""
-        beyond = self.distance > np.maximum(self.margin, _OVERHANG * np.sqrt(self._area))
+        beyond = self.distance > np.maximum(self.margin, _OVERHANG * self._cell)
         return np.asarray(beyond & (self.radius > 0))
 
     def are_too_massive(self, kappa: Floats) -> bool:

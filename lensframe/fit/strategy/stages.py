@@ -36,6 +36,9 @@ _BETTER = 0.9
 _MOST_IDLE_RELAXATIONS = 4
 """After so many steps that leave the misfit above `_BETTER` of itself, the weight is not the cause.
 Both are set by hand."""
+_EARLY_EXCESS = 2.0
+"""How many times too massive the outskirts must be before the weight is chosen. The map is then
+still too broad: Abell 2744 exceeds the limit only then, and MACS J1149 nearly threefold."""
 
 _UNCONSTRAINED = (
     "No data constrain the map beyond the images; that ground is marked. For masses that reach "
@@ -228,7 +231,7 @@ def _relaxed(fit: Fit, solver: Solver) -> Fit:
 
 def limit_outskirts(draft: Draft, task: Task) -> Draft:
     """If mass has piled up beyond the data, begin again with a ceiling on κ there."""
-    again = _under_ceiling(draft, task)
+    again = _under_ceiling(draft, task, _EARLY_EXCESS)
     return draft if again is None else tighten_terms(again, task)
 
 
@@ -331,7 +334,7 @@ def mark_outskirts(draft: Draft, task: Task) -> Draft:
     return replace(draft, unconstrained=unconstrained, warnings=(_UNCONSTRAINED, *draft.warnings))
 
 
-def _under_ceiling(draft: Draft, task: Task) -> Draft | None:
+def _under_ceiling(draft: Draft, task: Task, excess: float = 1.0) -> Draft | None:
     """A new first draft with a ceiling on the outskirts, if this one needs it.
 
     Once near-exact terms are final, mass can hardly be moved without losing their fit.
@@ -341,7 +344,7 @@ def _under_ceiling(draft: Draft, task: Task) -> Draft | None:
         return None
     outskirts, given = Outskirts.of(problem), task.mean_kappa
     natural = sheets.with_mean(draft.fit.unknowns, sheets.natural_mean(draft.fit.unknowns))
-    if not outskirts.are_too_massive(sheets.kappa @ natural):
+    if not outskirts.are_too_massive(sheets.kappa @ natural / excess):
         return None
     ceiling = outskirts.ceiling(max(given or 0.0, 0.0))
     fit = first_draft(task.problem.replace(ceiling=ceiling), task).fit
