@@ -38,14 +38,19 @@ def read_kappa(path: Path, frame: Frame) -> tuple[Floats, float, float, float]:
 
 
 def write_kappa(
-    path: Path, image: Floats, pixel: float, frame: Frame, cards: dict[str, Any]
+    path: Path,
+    image: Floats,
+    pixel: float,
+    frame: Frame,
+    cards: dict[str, Any],
+    centre: complex = 0j,
 ) -> None:
-    """Write an image centred on x = y = 0, with x (west) to the right."""
+    """Write an image centred on x + iy = `centre`, with x (west) to the right."""
     from astropy.io import fits
 
     header = fits.Header()
     for axis, side in zip((1, 2), image.shape[::-1], strict=True):
-        header[f"CRPIX{axis}"] = (side + 1) / 2
+        header[f"CRPIX{axis}"] = (side + 1) / 2 - (centre.real, centre.imag)[axis - 1] / pixel
         if frame.center is None:
             name, unit, value, step = "XY"[axis - 1], "arcsec", 0.0, pixel
         else:

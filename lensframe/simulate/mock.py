@@ -17,6 +17,7 @@ from lensframe.errors import InputError
 from lensframe.frame import Frame
 from lensframe.memory import require_memory
 from lensframe.simulate import galaxies, observables
+from lensframe.simulate.arcs import MockArc, draw_arc
 from lensframe.simulate.clusters import Cluster, draw_cluster, draw_members
 from lensframe.simulate.image_lens import ImageLens
 from lensframe.simulate.kappa_fits import write_kappa
@@ -67,6 +68,8 @@ class Mock:
     """The rows of `images` that have delay and delay_error in days, and perhaps fluxes."""
     aperture: dict[str, str | float] | None = None
     """A measured mass, as the options of the term `aperture`."""
+    arc: MockArc | None = None
+    """A giant arc's pixels, and its true source."""
 
     def truth(self, x: ArrayLike, y: ArrayLike) -> Floats:
         """The true κ; with a lens redshift, for D_ls/D_s = 1."""
@@ -80,20 +83,36 @@ class Mock:
         if self.halos:
             named["true_halos"] = {k: np.array([h[k] for h in self.halos]) for k in self.halos[0]}
         tables = {folder / f"{name}.csv": rows for name, rows in named.items() if rows is not None}
-        truth = folder / "truth.fits"
-        configs = [] if self.aperture is None else [folder / "aperture.toml"]
-        files.check_writable([*tables, *configs, truth], overwrite)
-        for path in configs:
-            run = {"catalog": "catalog.csv", **self.options.model_dump(include=_SHARED_WITH_FITS)}
-            text = tomli_w.dumps(run | {"terms": {"shear": {}, "aperture": self.aperture}})
-            files.write_text(path, text, overwrite)
-        with files.atomic(truth, overwrite) as scratch:
-            self._write_truth(scratch)
+        writers = {"truth.fits": self._write_truth}
+        if self.arc is not None:
+            writers |= self.arc.writers(self.frame)
+        pictures = {folder / name: write for name, write in writers.items()}
+        configs = {folder / name: config for name, config in self._configs().items()}
+        paths = [*tables, *configs, *pictures]
+        files.check_writable(paths, overwrite)
+        for path, write in pictures.items():
+            with files.atomic(path, overwrite) as scratch:
+                write(scratch)
         for path, table in tables.items():
             with files.atomic(path, overwrite) as scratch:
                 rows = np.column_stack(list(table.values()))
                 np.savetxt(scratch, rows, "%.12g", ",", header=",".join(table), comments="")
-        return [*tables, *configs, truth]
+        for path, config in configs.items():
+            files.write_text(path, tomli_w.dumps(config), overwrite)
+        return paths
+
+    def _configs(self) -> dict[str, dict[str, Any]]:
+        """Configs that fit the data which no table holds."""
+        run, found = self.options.model_dump(include=_SHARED_WITH_FITS), {}
+        if self.aperture is not None:
+            terms = {"shear": {}, "aperture": self.aperture}
+            found["aperture.toml"] = run | {"catalog": "catalog.csv", "terms": terms}
+        if self.arc is not None:
+            start = {"catalog": "catalog.csv"} if self.images is None else {"images": "images.csv"}
+            model = {"halos": "auto"} if self.members is None else {"members": "members.csv"}
+            terms = {"shear" if self.images is None else "images": {}, "arc": self.arc.term_options}
+            found["arc.toml"] = run | start | model | {"terms": terms}
+        return found
 
     def _write_truth(self, path: Path) -> None:
         pixel = max(self.options.extent) / TRUTH_PIXELS
@@ -119,9 +138,9 @@ def simulate(
     )
     frame, distances = Frame(options.center), options.distances
     # Separate streams, and the mask last: changing one option leaves the other draws as they are.
-    streams = np.random.default_rng(options.seed).spawn(11)
+    streams = np.random.default_rng(options.seed).spawn(12)
     placing, measuring, hiding, blank_field, strong = streams[:5]
-    lumps, light, structure, surveying, timing, weighing = streams[5:]
+    lumps, light, structure, surveying, timing, weighing, imaging = streams[5:]
 
     cluster = _named_cluster(options, frame, lumps) if lens is None else Cluster(lens, ())
     lens, members = cluster.lens, None
@@ -152,15 +171,18 @@ def simulate(
     if not keep.any():
         raise InputError("No galaxy is left in the mock. Check mask, center, side and density.")
 
-    images = image_redshifts = delays = aperture = None
+    images = image_redshifts = delays = aperture = arc = None
     if options.systems and distances is not None:
         systems = draw_systems(options, lens, distances, visible, strong)
         image_redshifts = np.array([z for z, _ in systems])
         images = _measure_images(options, frame, systems, strong)
         if options.delays:
             delays = _measure_delays(options, lens, distances, systems, images, timing)
+    main = cluster.halos[0] if cluster.halos else {"x": 0.0, "y": 0.0}
+    if options.arc and distances is not None:
+        strength = float(distances.efficiency(options.arc_z))
+        arc = draw_arc(options, lens, strength, complex(main["x"], main["y"]), imaging)
     if options.aperture_radius is not None:
-        main = cluster.halos[0] if cluster.halos else {"x": 0.0, "y": 0.0}
         aperture = observables.aperture_datum(options, lens, frame, main["x"], main["y"], weighing)
     return Mock(
         options,
@@ -177,6 +199,7 @@ def simulate(
         members=members,
         delays=delays,
         aperture=aperture,
+        arc=arc,
     )
 
 

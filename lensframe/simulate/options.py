@@ -33,6 +33,10 @@ _NEEDS = {
     "member_cut": "members",
     "member_scatter": "members",
     "delays": "systems",
+    "arc": "z_lens",
+    "arc_z": "arc",
+    "arc_pixel": "arc",
+    "arc_noise": "arc",
     "delay_error": "delays",
     "flux_error": "delays",
     "photoz_scatter": "z_lens",
@@ -154,6 +158,14 @@ class MockOptions(Options):
     """Gaussian noise on each delay, in days."""
     flux_error: Positive | None = None
     """Scatter in ln flux of the images with delays; without it they have no fluxes."""
+    arc: bool = False
+    """Whether to draw a giant arc with its counter-images; needs z_lens and a critical lens."""
+    arc_z: Positive = 2.0
+    """Redshift of the arc's source."""
+    arc_pixel: Annotated[Arcsec, Field(ge=0.03, le=0.3)] = 0.06
+    """Side of the arc's pixels, in arcsec. The PSF has a FWHM of two."""
+    arc_noise: Annotated[float, Field(gt=0, le=0.5)] = 0.03
+    """Gaussian noise in each pixel, where the source's disc has a central brightness of 1."""
     shape_noise: Annotated[float, Field(gt=0, le=0.5)] | None = None
     """Width of each component of the sources' ε, in place of intrinsic; 0.26 in real surveys."""
     wild_fraction: Fraction = 0.0
@@ -248,6 +260,8 @@ class MockOptions(Options):
             raise ValueError(f"the lens '{self.lens}' needs z_lens. Give that too.")
         if "subhalos" in changed and not self.is_survey:
             raise ValueError(f"subhalos needs one of the lenses {', '.join(SURVEYS)}.")
+        if self.arc and self.z_lens and self.arc_z <= self.z_lens:
+            raise ValueError(f"arc_z = {self.arc_z} must lie behind z_lens = {self.z_lens}.")
         if self.delays > self.systems:
             raise ValueError(f"delays = {self.delays} needs at least as many systems.")
         by_mass = not isinstance(self.lens, str) and any(halo.m200 for halo in self.lens)

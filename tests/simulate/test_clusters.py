@@ -104,6 +104,7 @@ def test_members_follow_their_relation_and_their_table():
         ({"lens": "ground", "z_lens": None}, "needs z_lens"),
         ({"subhalos": 3}, "needs one of the lenses ground"),
         ({"members": 3}, "members needs z_lens"),
+        ({"z_lens": 0.3, "arc": True}, "no tangential critical curve"),
         ({"z_lens": 0.3, "systems": 1, "delays": 2}, "as many systems"),
         ({"intrinsic": 0.2, "shape_noise": 0.2}, "exclude"),
     ],

@@ -77,7 +77,8 @@ def test_members_and_wild_shapes_replace_only_their_own_share():
 
 def test_the_command_writes_every_table_under_the_home_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
-    keys = "number=20 line_of_sight=0 subhalos=0 members=3 systems=1 delays=1 aperture_radius=60 aperture_error=1e-9"
+    keys = "number=20 line_of_sight=0 subhalos=0 members=3 systems=1 delays=1"
+    keys += " aperture_radius=60 aperture_error=1e-9"
     with pytest.raises(SystemExit) as stop:
         main(["simulate", "--out=~/x", "--lens=core", *(f"--set={key}" for key in keys.split())])
     assert stop.value.code == 0
@@ -89,3 +90,24 @@ def test_the_command_writes_every_table_under_the_home_folder(tmp_path, monkeypa
     kappa = mock.truth(x + mock.halos[0]["x"], y + mock.halos[0]["y"])[np.hypot(x, y) < 60]
     mass = kappa.sum() / 4 * mock.options.distances.mass_per_arcsec2
     assert datum["mass"] == pytest.approx(mass, rel=3e-3)
+
+
+def test_an_arcs_files_agree_with_the_lens_through_their_wcs(tmp_path):
+    from astropy.io import fits
+    from astropy.wcs import WCS
+    from scipy.ndimage import convolve, label, map_coordinates
+
+    options = {"z_lens": 0.3, "number": 10, "side": 100, "center": (10, -40), "arc_pixel": 0.1}
+    mock = simulate(MockOptions(arc=True, **options), NFW(3, -2, 0.3, 50))
+    mock.save(tmp_path)
+    term = tomllib.loads((tmp_path / "arc.toml").read_text())["terms"]["arc"]
+    image, header = fits.getdata(tmp_path / term["image"], header=True)
+    psf, area = (fits.getdata(tmp_path / term[key]) for key in ("psf", "area"))
+    source, source_header = fits.getdata(tmp_path / "arc_source.fits", header=True)
+
+    x, y = mock.frame.to_plane(*WCS(header).wcs_pix2world(*np.indices(image.shape)[::-1], 0))
+    beta = x + 1j * y - mock.options.distances.efficiency(term["z"]) * mock.lens.alpha(x, y)
+    place = WCS(source_header).wcs_world2pix(*mock.frame.to_sky(beta.real, beta.imag), 0)
+    model = convolve(map_coordinates(source.astype(float), place[::-1], order=1), psf.astype(float))
+    assert np.std((image - model)[area > 0]) == pytest.approx(term["noise"], rel=0.05)
+    assert label(area > 0)[1] >= 2 and model.sum() * 0.1**2 > 10 * source.sum() * 0.01**2
