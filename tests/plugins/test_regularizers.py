@@ -128,13 +128,11 @@ def test_the_starlet_transform_keeps_pieces_apart_and_has_its_adjoint(grid):
 
 
 def test_starlet_takes_its_threshold_unless_a_weight_is_given():
-    clumps = mock("clumps", shape_noise=0.26)
-    sparse_map, linear = (
-        fit(clumps.table, regularizer=r, weight="cv") for r in (Starlet, Gradient)
-    )
+    cusp = mock("nfw", shape_noise=0.26)
+    sparse_map, linear = (fit(cusp.table, regularizer=r, weight="cv") for r in (Starlet, Gradient))
     assert sparse_map.summary["weight"] == 6
-    assert rms_error(sparse_map, clumps.lens.kappa) < 0.9 * rms_error(linear, clumps.lens.kappa)
-    assert fit(clumps.table, regularizer=Starlet, weight=20).summary["weight"] == 20
+    assert rms_error(sparse_map, cusp.lens.kappa) < 0.9 * rms_error(linear, cusp.lens.kappa)
+    assert fit(cusp.table, regularizer=Starlet, weight=20).summary["weight"] == 20
 
 
 @pytest.mark.parametrize("angle", [0, 0.4, np.pi / 4])
