@@ -14,6 +14,7 @@ from lensframe.arrays import Booleans, Floats
 from lensframe.contracts.geometry import Geometry
 from lensframe.fit.objective.ceiling import Ceiling
 from lensframe.fit.objective.problem import Problem
+from lensframe.fit.strategy.near_exact import noisy_links
 
 _DIRECTIONS = 256
 """So many tangents give the distance from a convex hull to about 1% of its size."""
@@ -34,7 +35,6 @@ class Outskirts:
     def __init__(self, x: Floats, y: Floats, geometry: Geometry) -> None:
         self.distance: Floats = np.zeros(len(geometry.x))
         self._area, node_x, node_y = geometry.area, geometry.x, geometry.y
-        self._cell = np.sqrt(geometry.area / geometry.share)
         reaches = []
         for angle in np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False):
             cos, sin = np.cos(angle), np.sin(angle)
@@ -51,13 +51,16 @@ class Outskirts:
         terms = [link.term for link in problem.links]
         owners = [*terms, *(each for term in terms for each in term.functionals.values())]
         x, y = (np.concatenate([np.ravel(getattr(o, axis)) for o in owners]) for axis in "xy")
-        return cls(x, y, problem.geometry)
+        outskirts = cls(x, y, problem.geometry)
+        if noisy_links(problem):  # they reach the grid's edge, where its cells are largest
+            widest = max(np.diff(axis).max() for axis in problem.geometry.axes)
+            outskirts.margin += _OVERHANG * float(widest)
+        return outskirts
 
     @property
     def unconstrained(self) -> Booleans:
         """The nodes that are too far out for the data to say much about them."""
-        beyond = self.distance > np.maximum(self.margin, _OVERHANG * self._cell)
-        return np.asarray(beyond & (self.radius > 0))
+        return np.asarray((self.distance > self.margin) & (self.radius > 0))
 
     def are_too_massive(self, kappa: Floats) -> bool:
         """Whether κ, near the data, exceeds that of a halo which has 1 where their margin ends."""
