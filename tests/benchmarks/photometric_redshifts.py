@@ -2,7 +2,7 @@
 
     python tests/benchmarks/photometric_redshifts.py [--seeds 6] [--z-lens 0.5] [KEY=VALUE ...]
 
-Each KEY=VALUE is a config key, like halo=0,0. Every form is fitted to the same galaxies, and
+Each KEY=VALUE is a config key, like halos=1. Every form is fitted to the same galaxies, and
 again with their intrinsic shapes turned by 90°, which cancels most of the shape noise.
 """
 
@@ -23,13 +23,11 @@ SCATTER, OUTLIERS = 0.05, 0.1
 GRID = np.linspace(0, 4, 201)
 N_OF_Z = GRID**2 * np.exp(-((GRID / 0.64) ** 1.5))
 """Its median is 0.9."""
-LEVELS = np.linspace(0.01, 0.99, 50)
 FORMS = {
     "true z": {"columns": "z=z_true"},
     "point z": {"columns": "z=z_phot"},
     "z_error": {"columns": "z=z_phot,z_error=z_err"},
     "pz": {"columns": "z=none,pz=pz", "z_grid": GRID[[0, -1]].tolist()},
-    "z_quantiles": {"columns": "z=none,z_quantiles=q", "quantile_levels": LEVELS[[0, -1]].tolist()},
 }
 
 
@@ -56,8 +54,7 @@ def simulate(seed, sign, lens, distances):
     pz = N_OF_Z * ((1 - OUTLIERS) * core + OUTLIERS / GRID[-1] * (estimate[:, None] > 0))
     estimate = np.maximum(estimate, 0.01)
     table = {"x": x, "y": y, "e1": e.real, "e2": e.imag, "z_true": z, "z_phot": estimate}
-    table |= {"z_err": SCATTER * (1 + estimate), "pz": pz}
-    return table | {"q": np.array([quantiles(row, LEVELS) for row in pz])}
+    return table | {"z_err": SCATTER * (1 + estimate), "pz": pz}
 
 
 def main():

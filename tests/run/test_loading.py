@@ -8,6 +8,7 @@ import pytest
 from mocks import PROBES, QUICK, fit, mock, rows
 
 from lensframe import Context, Functional, InputError, LikelihoodTerm, Reconstruction
+from lensframe.results.measure.profiles import galaxy_table
 from lensframe.run.config.composition import Composition
 from lensframe.run.loading import inputs
 from lensframe.run.loading.scene import build_scene
@@ -86,6 +87,7 @@ def test_ground_and_space_are_both_counted():
     result = fit(ground, terms=terms, **COARSE)
     assert result.summary["galaxies_used"] == 1300
     assert [result.summary["terms"][label]["count"] for label in terms] == [1000, 300]
+    assert len(galaxy_table(result)["x"]) == 1300
     assert not result.warnings
     by_object = fit(ground, terms=[Shear, Shear(name="space", catalog=space)], **COARSE)
     assert np.array_equal(by_object.kappa, result.kappa)

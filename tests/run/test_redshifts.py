@@ -5,7 +5,7 @@ import pytest
 from mocks import fit, mock
 from scipy import stats
 
-from lensframe import InputError, LikelihoodTerm
+from lensframe import InputError, Lensing, LikelihoodTerm
 from lensframe.cosmology import Distances
 from lensframe.run.config.composition import Composition
 from lensframe.run.loading.inputs import Inputs
@@ -87,6 +87,20 @@ def test_members_dilute_each_source_and_leave_the_population():
     plain = read(z_lens=None, columns="membership=membership").sources
     assert plain.moment(1) == pytest.approx(behind)
     assert len(plain.levels) == 2
+
+
+def test_counts_leave_out_the_expected_members():
+    table = mock(density=12).table
+    table = table | {"p": np.where(table["x"] > 0, 0.5, 0)}
+    terms = {"counts": {"slope": 0.5, "density": 12}}
+    term = read(table, None, terms=terms, columns="membership=p")
+    left = np.where(term.x > 0, 0.0, 0.1)
+
+    def cost(kappa):
+        return term.nll(Lensing({"kappa": kappa, "gamma1": 0 * kappa, "gamma2": 0 * kappa})).sum()
+
+    assert term.count == round(np.sum(1 - table["p"]))
+    assert cost(0.1 - left) < cost(left) - 5
 
 
 def test_a_row_without_p_of_z_takes_its_z_and_then_the_stand_in():
