@@ -14,10 +14,11 @@ from lensframe_plugins.terms.arc import Arc as ArcTerm
 
 
 def errors(result, cluster, places):
-    """The rms error of α about its mean, and the median error of ln|μ|."""
+    """The rms error of α about its mean, and the rms and median errors of ln|μ|."""
     miss = result.deflection_at(places.real, places.imag, Z_ARC) - cluster.alpha(places)
     ratio = result.magnification_at(places.real, places.imag, Z_ARC) / cluster.magnification(places)
-    return np.array([np.std(miss), np.median(abs(np.log(abs(ratio))))])
+    logs = np.log(abs(ratio))
+    return np.array([np.std(miss), np.sqrt(np.mean(logs**2)), np.median(abs(logs))])
 
 
 def source_correlation(result, cluster, arc):
@@ -53,7 +54,7 @@ def study(seed, folder, size=0.16, **options):
 
 
 if __name__ == "__main__":
-    print("seed pixels converged goodness source | α, ln μ near | α, ln μ elsewhere | CPU s")
+    print("seed pixels converged goodness source | α, ln μ rms, median: near | elsewhere | CPU s")
     rows = []
     for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
         with tempfile.TemporaryDirectory() as folder:

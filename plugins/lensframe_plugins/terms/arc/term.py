@@ -103,9 +103,9 @@ class Arc(LikelihoodTerm):
         grid = SourceGrid.around(beta, self._optics.to_rays, side)
         inversion = Inversion(self._optics, grid, beta, None)
         misfit = inversion.goodness_of_fit
-        # What the model cannot fit counts as noise. In the end it counts twice over, since it does
-        # not average out: thousands of pixels would else bend the lens to mend a wrong PSF.
-        weight = max(misfit, 1.0) ** (-2 if side == self._last_side else -1)
+        # What the model cannot fit is no noise that averages out: it is alike over each image of a
+        # source pixel. Else thousands of pixels would bend the lens to mend the source or the PSF.
+        weight = 1 / (1 + max(misfit - 1, 0) * max(self.count / (2 * side**2), 1))
         changes = {"_grid": grid, "_weight": weight, "_misfit": misfit, "_repeats": repeats}
         return self.replace(**changes, _latest=[inversion])
 
