@@ -8,11 +8,12 @@ from lensframe_plugins.geometries import GEOMETRIES
 from lensframe_plugins.regularizers import REGULARIZERS
 from lensframe_plugins.terms import TERMS
 
-_ALL = [*TERMS, *REGULARIZERS, *GEOMETRIES, *COMPONENTS]
+_Kind = type[LikelihoodTerm | Regularizer | Geometry | MassComponent]
+_ALL: list[_Kind] = [*TERMS, *REGULARIZERS, *GEOMETRIES, *COMPONENTS]
 
 
 @hookimpl
-def lensframe_plugins() -> list[type[LikelihoodTerm | Regularizer | Geometry | MassComponent]]:
+def lensframe_plugins() -> list[_Kind]:
     """Every built-in plugin."""
     return list(_ALL)
 

@@ -45,8 +45,9 @@ def mismatch(mean: float, found: Contrast | None, pilot: PilotMap, geometry: Geo
         return np.inf
     if found is None:
         return 1.0
-    sheet = (pilot.pivot - mean) / (pilot.pivot - np.average(pilot.kappa, weights=geometry.area))
-    return float(max(1.0, found.slope * sheet, 1 / (found.ratio * sheet + 1e-300)))
+    pilot_mean = float(np.average(pilot.kappa, weights=geometry.area))
+    sheet = (pilot.pivot - mean) / (pilot.pivot - pilot_mean)
+    return max(1.0, found.slope * sheet, 1 / (found.ratio * sheet + 1e-300))
 
 
 def nearest_power(logarithm: Floats, kappa: Floats, share: Floats) -> Floats:

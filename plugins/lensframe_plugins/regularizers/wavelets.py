@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from lensframe import Geometry
-from lensframe.arrays import Floats, Sparse
+from lensframe.arrays import Booleans, Complexes, Floats, Sparse
 
 _B3_SPLINE = np.array([1, 4, 6, 4, 1]) / 16
 
@@ -62,7 +62,7 @@ def _filter(geometry: Geometry, step: complex) -> Sparse:
     """The spline along one direction, with its taps this far apart."""
     place = geometry.x + 1j * geometry.y
 
-    def reached(where: Floats) -> Floats:
+    def reached(where: Complexes) -> Booleans:
         piece = geometry.interpolation(where.real, where.imag) @ (geometry.piece + 1)
         return np.asarray(np.rint(piece) == geometry.piece + 1)
 
