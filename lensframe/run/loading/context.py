@@ -169,7 +169,7 @@ class RunContext:
         if np.isnan(z).any():
             raise InputError(f"{self._title} needs a redshift above 0 in every row.")
         efficiency = self.distances.efficiency(z)
-        sums = efficiency.sum(), np.sum(efficiency**2)
+        sums = float(efficiency.sum()), float(np.sum(efficiency**2))
         self.loaded = self.loaded.with_efficiencies(self._label, *sums)
         return efficiency
 

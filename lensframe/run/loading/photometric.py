@@ -115,7 +115,8 @@ def _vectors(catalog: Catalog, role: str) -> Floats:
 
 def _axis(given: Sequence[float] | None, count: int) -> Floats:
     """All the values of an axis that may be given by its ends."""
-    return np.linspace(*given, count) if given and len(given) == 2 else np.array(given or ())
+    values = np.array(given or ())
+    return np.linspace(values[0], values[1], count) if len(values) == 2 else values
 
 
 def _rises(values: Floats, low: float, high: float) -> bool:

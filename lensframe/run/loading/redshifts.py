@@ -96,6 +96,7 @@ def _with_stand_ins(
     name: str, sources: Sources, unknown: Booleans, distances: Distances, inputs: Inputs
 ) -> tuple[Sources, list[str]]:
     """The sources, with `z_source`, `z_distribution` or the others standing in for the unknown."""
+    weights: Floats
     warnings = []
     if (z_source := inputs.config.z_source) is not None:
         samples, weights = distances.efficiency([z_source]), np.ones(1)
