@@ -128,6 +128,18 @@ def test_a_source_gains_nothing_by_shrinking_or_inflating(arc, scale):
     assert arc.nll(changed).sum() == pytest.approx(arc.nll(lens_of(arc)).sum(), rel=1e-8)
 
 
+def test_images_that_land_apart_are_first_brought_together(files):
+    term = set_up(files)
+    shift = 1.0 * (term.x < -2)
+    first = term.tightened(lens_of(term, shift))
+    apart, together = (first.nll(lens_of(term, change)).sum() for change in (shift, 0))
+    assert together < 1 < 5 < apart
+    gradient, product = first.derivatives(lens_of(term, shift))
+    step = np.array([shift, 0 * shift])
+    foreseen = np.sum(gradient * step) - np.sum(step * product(step[..., None])[..., 0]) / 2
+    assert foreseen == pytest.approx(apart - together)
+
+
 def test_regions_and_a_noise_map_are_read(files, tmp_path):
     regions = tmp_path / "area.reg"
     regions.write_text("image\nbox(61,61,41,21,0)\n-box(61,61,5,5,0)\n")
@@ -140,7 +152,7 @@ def test_an_area_of_one_image_is_refused(files, tmp_path):
     area[100:120, 95:120] = 1
     term = set_up(files, area=write(tmp_path / "area.fits", area))
     with pytest.raises(InputError, match="not multiply imaged"):
-        term.tightened(lens_of(term))
+        final(term)
 
 
 @pytest.mark.parametrize(

@@ -31,14 +31,14 @@ class Optics:
     """Brightness at the rays → the area's pixels, in units of their noise."""
     data: Floats
     """The area's pixels in those units."""
+    parts: Integers
+    """For each ray, the connected part of the area that it belongs to."""
 
     @classmethod
     def of(cls, cutout: Cutout) -> Self:
         """For the pixels of this cutout's area."""
-        row, column = np.nonzero(
-            ndimage.binary_dilation(np.pad(cutout.area, _RIM), iterations=_RIM)
-        )
-        row, column = row - _RIM, column - _RIM
+        lit = ndimage.binary_dilation(np.pad(cutout.area, _RIM), iterations=_RIM)
+        row, column = np.array(np.nonzero(lit)) - _RIM
         step = max(_MESH_STEP / cutout.pixel, 1.0)
         while len((mesh := _cubic_mesh(row / step, column / step))[0]) > _MOST_MESH_POINTS:
             step *= 1.2
@@ -48,7 +48,8 @@ class Optics:
         weights = 1 / cutout.noise[cutout.area]
         blur = sparse.diags_array(weights) @ _convolution(cutout, row, column)
         places = cutout.places(step * nodes[:, 1], step * nodes[:, 0])
-        return cls(places, to_rays, (across, up), blur.tocsr(), weights * cutout.data[cutout.area])
+        data, parts = weights * cutout.data[cutout.area], ndimage.label(lit)[0][lit]
+        return cls(places, to_rays, (across, up), blur.tocsr(), data, parts)
 
 
 def _lagrange(t: Floats, order: int) -> Floats:

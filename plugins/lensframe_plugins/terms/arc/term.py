@@ -10,6 +10,7 @@ from pydantic import Field
 
 from lensframe import Context, InputError, Lensing, LikelihoodTerm, Maps, Options, Report
 from lensframe.arrays import Floats
+from lensframe_plugins.terms.arc.alignment import misalignment, multiplicity
 from lensframe_plugins.terms.arc.cutout import read_cutout
 from lensframe_plugins.terms.arc.inversion import Inversion
 from lensframe_plugins.terms.arc.optics import Optics
@@ -25,7 +26,6 @@ _MOST_REPEATS = 8
 _PIXELS_PER_SOURCE_PIXEL = 3.0
 _FEWEST_A_SIDE, _MOST_A_SIDE = 7, 50
 _LEAST_MULTIPLICITY = 1.05
-_RAYS_PER_CELL = 12
 
 
 class Arc(LikelihoodTerm):
@@ -70,6 +70,8 @@ class Arc(LikelihoodTerm):
         self._last_side = config.source_pixels or min(max(fitting, 8), _MOST_A_SIDE)
         self._repeats, self._weight = 0, 1.0
         self._misfit: float | None = None
+        self._offsets: Floats | None = None
+        """While this is set, the term only brings the images' centres together."""
         # Until `tightened` has seen a lens, the grid lies around the rays as they are.
         unlensed = np.column_stack([self.x, self.y])
         self._grid = SourceGrid.around(unlensed, self._optics.to_rays, _FEWEST_A_SIDE)
@@ -81,15 +83,23 @@ class Arc(LikelihoodTerm):
 
     def nll(self, lens: Lensing) -> Floats:
         beta = self._beta(lens)
-        cost = self._inversion(lens).cost if np.isfinite(beta).all() else np.inf
+        if self._offsets is not None:
+            cost = float(np.sum((self._offsets @ beta) ** 2)) / 2
+        else:
+            cost = self._inversion(lens).cost if np.isfinite(beta).all() else np.inf
         return np.full(len(self.x), self._weight * cost / len(self.x))
 
     def derivatives(self, lens: Lensing) -> tuple[Floats, Callable[[Floats], Floats]]:
+        if (offsets := self._offsets) is not None:
+            slope = -(offsets.T @ (offsets @ self._beta(lens))).T
+            return slope, lambda changes: offsets.T @ (offsets @ changes)
         gradient, product = self._inversion(lens).derivatives()
         return -self._weight * gradient, lambda changes: self._weight * product(changes)
 
     def tightened(self, lens: Lensing) -> Self | None:
         beta, side, repeats = self._beta(lens), self._grid.side, self._repeats
+        if self._misfit is None and self._offsets is None:
+            return self.replace(_offsets=misalignment(self._optics, beta))
         if self._misfit is None:
             self._require_multiple_images(beta)
         elif (
@@ -107,7 +117,7 @@ class Arc(LikelihoodTerm):
         # source pixel. Else thousands of pixels would bend the lens to mend the source or the PSF.
         weight = 1 / (1 + max(misfit - 1, 0) * max(self.count / (2 * side**2), 1))
         changes = {"_grid": grid, "_weight": weight, "_misfit": misfit, "_repeats": repeats}
-        return self.replace(**changes, _latest=[inversion])
+        return self.replace(**changes, _offsets=None, _latest=[inversion])
 
     def goodness_of_fit(self, lens: Lensing) -> float:
         """χ² over the number of pixels, less those that the source has used up."""
@@ -127,7 +137,7 @@ class Arc(LikelihoodTerm):
             "source_freedom": best.freedom,
             "smoothness": best.smoothness,
             "weight": self._weight,
-            "multiplicity": self._multiplicity(best.beta),
+            "multiplicity": multiplicity(self._optics, best.beta),
         }
         return Report(figures, images=pictures(self.name, self._cutout, best))
 
@@ -141,18 +151,8 @@ class Arc(LikelihoodTerm):
             self._latest[0] = Inversion(self._optics, self._grid, beta, latest.smoothness)
         return self._latest[0]
 
-    def _multiplicity(self, beta: Floats) -> float:
-        """The pixels' summed area in the source plane, over the area that they cover there."""
-        optics = self._optics
-        u = SourceGrid.around(beta, optics.to_rays, _FEWEST_A_SIDE).reference
-        rays, (across, up) = optics.to_rays @ u, (matrix @ u for matrix in optics.slopes)
-        areas = abs(across[:, 0] * up[:, 1] - across[:, 1] * up[:, 0])
-        # Cells so large that even the least magnified image leaves none of its own empty.
-        cell = np.sqrt(_RAYS_PER_CELL * np.quantile(areas, 0.9)) / 2
-        return float(areas.sum() / (cell**2 * len(np.unique(rays // cell, axis=0))))
-
     def _require_multiple_images(self, beta: Floats) -> None:
-        if self._multiplicity(beta) < _LEAST_MULTIPLICITY:
+        if multiplicity(self._optics, beta) < _LEAST_MULTIPLICITY:
             raise InputError(
                 f"terms.{self.name}.area: in the lens that fits the other data, the pixels of "
                 f"{self.config.area} are not multiply imaged, and so say nothing of it. Outline "
