@@ -1,5 +1,7 @@
 """From a geometry's unknowns to the rectilinear maps that a result keeps."""
 
+from typing import Any
+
 import numpy as np
 
 from lensframe.arrays import Floats
@@ -9,6 +11,8 @@ from lensframe.lens.quantities import CURVATURES, QUANTITIES
 
 
 class Raster:
+    """Values at a geometry's nodes as images on its axes."""
+
     def __init__(self, geometry: Geometry) -> None:
         self._geometry = geometry
         x, y = np.meshgrid(*geometry.axes)
@@ -21,9 +25,10 @@ class Raster:
         return self._filled((self._from_nodes @ values.T).T)
 
     def maps(self, unknowns: Floats) -> Maps:
+        """The six lensing fields of the grid, from its ψ."""
         geometry = self._geometry
         psi = unknowns[: len(geometry.psi_x)]
-        fields = {
+        fields: dict[str, Any] = {
             name: self.image(geometry.node_operator(name) @ psi)
             if name in CURVATURES
             else self._filled(geometry.operator(name, *self._points) @ psi)

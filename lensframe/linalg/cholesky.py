@@ -152,7 +152,7 @@ class Cholesky:
         """L⁻¹ times a vector or columns. The rows of the answer are in elimination order."""
         if columns.shape[1:] == (1,):  # vectors are indexed several times faster
             return self.forward(columns[:, 0])[:, None]
-        work = columns[self._order]
+        work: Floats = columns[self._order]
         for own, _, later, panel in self._panels:
             product, count = panel.dot(work[own]), panel.shape[1]
             work[own] = product[:count]

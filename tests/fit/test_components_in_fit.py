@@ -16,14 +16,7 @@ from lensframe.fit.newton.solver import Fit, Solver
 from lensframe.fit.objective.linearisation import Linearisation
 from lensframe.fit.objective.problem import Problem, State
 from lensframe.linalg.lanczos import recoloured
-from lensframe.run.pipeline import one_thread
 from lensframe_plugins import Gaussian, Gradient, PowerSpectrum
-
-
-@pytest.fixture(autouse=True, scope="module")
-def _one_blas_thread():
-    with one_thread():
-        yield
 
 
 class Grid(GridGeometry):

@@ -12,16 +12,9 @@ from lensframe.fit.newton.solver import Solver
 from lensframe.fit.objective.linearisation import Linearisation
 from lensframe.fit.objective.problem import Problem, State
 from lensframe.registry import Registry
-from lensframe.run.pipeline import one_thread
 from lensframe.testing.specimens import Bump
 
 SHEETS = [(False,), (True,), (False, False), (True, False), (True, True)]
-
-
-@pytest.fixture(autouse=True, scope="module")
-def _one_blas_thread():
-    with one_thread():
-        yield
 
 
 class Grid(GridGeometry):

@@ -3,7 +3,6 @@ import pytest
 from scipy import sparse
 
 from lensframe.linalg.cholesky import Cholesky, Dissection, PatternError
-from lensframe.run.pipeline import one_thread
 
 SHAPES = {
     "one leaf": lambda x, y: (x < 8) & (y < 8),
@@ -12,12 +11,6 @@ SHAPES = {
     "pieces": lambda x, y: (abs(x - 14) > 2) & (abs(y - 20) > 2),
     "strip": lambda x, y: y < 6,
 }
-
-
-@pytest.fixture(autouse=True, scope="module")
-def _one_blas_thread():
-    with one_thread():
-        yield
 
 
 def system(shape, parameters=0, ties=0):

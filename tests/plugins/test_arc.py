@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 
 from lensframe import InputError, Lensing, Reconstruction, Result
 from lensframe.fit.hybrid import coarse_grid
-from lensframe.run.pipeline import Pipeline, one_thread
+from lensframe.run.pipeline import Pipeline
 from lensframe.run.progress import Progress
 from lensframe_plugins.terms.arc import Arc
 
@@ -48,12 +48,6 @@ def files(tmp_path_factory):
     noisy = clean + np.random.default_rng(0).normal(0, NOISE, clean.shape)
     images = {"image": noisy, "psf": psf, "area": ndimage.binary_dilation(clean > NOISE)}
     return {name: write(folder / f"{name}.fits", data) for name, data in images.items()}
-
-
-@pytest.fixture(autouse=True)
-def _one_blas_thread():
-    with one_thread():
-        yield
 
 
 def point_images():
@@ -130,7 +124,7 @@ def test_a_source_gains_nothing_by_shrinking_or_inflating(arc, scale):
 
 def test_images_that_land_apart_are_first_brought_together(files):
     term = set_up(files)
-    shift = 1.0 * (term.x < -2)
+    shift = 1.5 * (term.x < -2)
     first = term.tightened(lens_of(term, shift))
     apart, together = (first.nll(lens_of(term, change)).sum() for change in (shift, 0))
     assert together < 1 < 5 < apart
@@ -191,11 +185,12 @@ def test_an_arc_sharpens_the_lens_of_its_point_images(files, tmp_path, monkeypat
     x, y = AXIS[column], AXIS[row]
 
     def error(result):
-        """In the source plane, whose scale no single redshift fixes."""
+        """In the source plane, but for an affine map of it, which an unknown source absorbs."""
         found, true = (
             x + 1j * y - alpha for alpha in (result.deflection_at(x, y), deflection(x, y))
         )
-        return np.std(np.polyval(np.polyfit(found, true, 1), found) - true)
+        design = np.column_stack([found, found.conj(), 1 + 0 * found])
+        return np.std(design @ np.linalg.lstsq(design, true)[0] - true)
 
     assert error(pixels) < error(points) / 2
     pixels.save(tmp_path / "out")

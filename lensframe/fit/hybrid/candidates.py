@@ -139,9 +139,9 @@ def _filter_maxima(
     spectra = np.fft.rfft2(binned, padded) * np.fft.rfft2([template, template**2]).conj()
     signal, variance = np.fft.irfft2(spectra.sum(axis=1), padded)[:, : shape[0], : shape[1]]
     ratio = signal / np.sqrt(np.maximum(variance, 1e-3 * variance.max()))
-    row, column = np.nonzero(ratio == ndimage.maximum_filter(ratio, 5))
-    order = np.argsort(-ratio[row, column])
-    return np.asarray(across[column] + 1j * up[row] + pixel * (0.5 + 0.5j))[order]
+    rows, columns = np.nonzero(ratio == ndimage.maximum_filter(ratio, 5))
+    order = np.argsort(-ratio[rows, columns])
+    return np.asarray(across[columns] + 1j * up[rows] + pixel * (0.5 + 0.5j))[order]
 
 
 def _lattice(terms: Sequence[LinearTerm]) -> Complexes:

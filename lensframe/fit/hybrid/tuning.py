@@ -48,7 +48,7 @@ def coordinate_descent(
     best, lowest = start, cost(start)
     for _ in range(sweeps):
         before = lowest
-        for axis in np.flatnonzero(low < high):
+        for axis in np.flatnonzero(low < high).tolist():
             best, lowest = _along(cost, best, lowest, axis, low[axis], high[axis])
         if before - lowest < _SETTLED:
             break

@@ -139,7 +139,7 @@ class Factor:
 
     @cached_property
     def _moves_in_order(self) -> Floats:
-        return self._moves[self.dissection.order, None]
+        return np.asarray(self._moves[self.dissection.order, None])
 
     @cached_property
     def _released(self) -> Floats:

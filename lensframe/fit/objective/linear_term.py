@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lensframe.arrays import Floats, Sparse
+from lensframe.arrays import Booleans, Floats, Sparse
 from lensframe.fit.objective.link import Link
 from lensframe.lens.quantities import CURVATURES
 from lensframe.linalg.differentiate import absolute_power
@@ -84,7 +84,7 @@ class LinearTerm:
         """The derivative of the term's −ln L by the unknowns."""
         return self.chain_rule(self.slope)
 
-    def gradient_of(self, sites: Floats) -> Floats:
+    def gradient_of(self, sites: Floats | Booleans) -> Floats:
         """For each column of (sites, columns) weights, the gradient of those sites alone."""
         return self.chain_rule(self.slope[:, :, None] * sites)
 
@@ -136,7 +136,7 @@ class LinearTerm:
         product = pointwise_blocks(self.curvature) @ link.chain[0]
         if len(link.chain) > 1:
             product = link.transposed[0].tocsr() @ product @ link.chain[1]
-        columns = nothing
+        columns: Floats = nothing
         if len(self._columns):
             columns = self.chain_rule(self.component_rows[1])
         return StandIn([(link.chain[-1], product)], columns, nothing)

@@ -50,7 +50,7 @@ class Linearisation:
         on_kappa = problem.strength * state.regularizer.gradient(state.kappa)
         on_shape = sheets.from_kappa @ on_kappa + problem.shear_prior @ state.relief
         gradient = self._from_shape(on_shape[:, None])[:, 0]
-        self._ceiling_curvature = np.zeros(len(state.kappa))
+        self._ceiling_curvature: Floats = np.zeros(len(state.kappa))
         if problem.ceiling:
             kappa = sheets.kappa @ unknowns
             gradient += sheets.from_kappa @ problem.ceiling.gradient(kappa)
@@ -63,16 +63,6 @@ class Linearisation:
         self.pinned = parameters.pinned(own, gradient[problem.psi_count :])
         """1 for the parameters that rest on a bound."""
         self.gradient: Floats = gradient
-
-    @property
-    def slopes(self) -> list[Floats]:
-        """Each term's derivatives by its own variables."""
-        return [term.slope for term in self.terms]
-
-    @property
-    def curvatures(self) -> list[Floats]:
-        """Each term's curvature in its own variables."""
-        return [term.curvature for term in self.terms]
 
     @cached_property
     def sheet_modes(self) -> Sparse:
@@ -129,7 +119,7 @@ class Linearisation:
     def parameter_precision(self) -> Floats:
         """For every unknown, the precision of its own prior: 0 for ψ."""
         problem = self.state.problem
-        return np.r_[np.zeros(problem.psi_count), self._own_precision + LEAST_PRECISION]
+        return np.concatenate([np.zeros(problem.psi_count), self._own_precision + LEAST_PRECISION])
 
     def own_curvature(self, index: int) -> Floats:
         """The dense curvature among one term's own parameters, their priors included."""

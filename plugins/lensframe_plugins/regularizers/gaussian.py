@@ -12,7 +12,8 @@ from lensframe import Arcsec, Geometry, Options, Parameter
 from lensframe.arrays import Floats, Sparse
 from lensframe_plugins.regularizers.quadratic import Quadratic
 
-# In ln, the widths of the priors on the settings. The evidence seldom says much about a scale.
+# In ln, the widths of the priors on the settings. The line of sight is known but for the sources'
+# depth; substructure ranges from relaxed clusters to mergers.
 _LINE_OF_SIGHT_WIDTH = 0.3
 _AMPLITUDE_WIDTH = 0.7
 _SCALE_WIDTH = 0.7
@@ -84,8 +85,8 @@ class Gaussian(Quadratic):
         added = settings["substructure"] ** 2 * np.clip(halos, 0, _DENSEST)
         stiffness = 1 / (2 * np.pi * (settings["amplitude"] ** 2 + added))
         # At each place, one spectrum of the same form joins the two limits of their sum.
-        flat = (settings["amplitude"] * self.config.outer_scale) ** 2
-        flat = flat + added * settings["substructure_scale"] ** 2
+        uniform = (settings["amplitude"] * self.config.outer_scale) ** 2
+        flat = uniform + added * settings["substructure_scale"] ** 2
         outer, inner = np.sqrt(2 * np.pi / stiffness / flat), 2 * np.pi / settings["inner_scale"]
         level = stiffness * outer**2 * area
         slope = self._ends @ (stiffness * (1 + (outer / inner) ** 2))

@@ -8,7 +8,7 @@ from lensframe_plugins.terms.arc.optics import Optics
 _LEAST_SIGNIFICANCE = 10.0
 """A fainter part of the area has no centre worth aligning."""
 _FARTHEST = 3.0
-"""Arcsec. Point images predict the source plane far better than this, so such a part is no image."""
+"""Arcsec. Point images predict the source far better, so a part further off is no image."""
 _CELL = 1.7
 """In rays of the least magnified image, which then leaves none of its cells empty."""
 
