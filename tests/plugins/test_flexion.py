@@ -88,7 +88,9 @@ def test_an_aperture_is_one_datum_and_sets_the_sheet():
     mocked = mock(z_lens=0.3, aperture_radius=90, aperture_error=0.03)
     given = mocked.aperture
     terms = {"aperture": given, "shear": {}}
-    result = fit(mocked.table, terms=terms, z_lens=0.3, errors="laplace", b_mode=False, samples=100)
+    result = fit(
+        mocked.table, terms=terms, z_lens=0.3, halos=0, errors="laplace", b_mode=False, samples=100
+    )
     assert result.summary["terms"]["aperture"]["count"] == 1
     assert not result.summary["normalisation"]["assumed"]
     found = result.aperture_mass(given["center"], given["radius"])

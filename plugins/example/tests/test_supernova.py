@@ -71,7 +71,7 @@ def sheet_errors(seed, **options):
 
 def test_twenty_supernovae_fix_the_sheet_as_well_as_expected():
     expected, seeds = SIGMA * np.log(10) / 5 / np.sqrt(20), 24
-    quick = {"pixel": 25, "weight": 5, "b_mode": False}
+    quick = {"pixel": 25, "weight": 5, "b_mode": False, "halos": 0}
     errors, reported = np.transpose([sheet_errors(seed, **quick) for seed in range(seeds)])
     # Each within 2.5 times the scatter of its estimate.
     assert errors.mean() == pytest.approx(0, abs=2.5 * expected / np.sqrt(seeds))
@@ -101,7 +101,7 @@ def joint_fit(seed, **options):
 
 def test_five_terms_on_a_masked_field_give_the_mass():
     geometry = {"core_pixel": 4, "growth": 1.25}
-    result, ratios = joint_fit(0, geometry=geometry, errors="none")
+    result, ratios = joint_fit(0, geometry=geometry, errors="none", halos=0)
     assert result.converged
     assert set(result.summary["terms"]) == {"shear", "size", "counts", "images", "supernova"}
     assert result.summary["mask"]["galaxies_removed"] > 50
