@@ -23,9 +23,10 @@ _MOST_ITERATIONS = 100
 _FACTOR_COST = 24
 # After a true Hessian has proved indefinite, this many steps use the definite curvature.
 _CAUTIOUS_STEPS = 3
-# In widths of the components' priors: how far a step may go, and how far a factor serves.
+# In widths of their priors: how far a step may go, a factor serves, and a path is straight.
 _LONGEST_STRIDE = 1.0
 _STALE_STRIDE = 0.3
+_STRAIGHT_STRIDE = 0.03
 _DAMPING_FACTOR = 4.0
 _MOST_DAMPING = 1e6
 # Within this many tolerances of the minimum, a true Hessian is likely to be definite.
@@ -127,7 +128,7 @@ class Solver:
 
     def _minimise_damped(self, state: State, tolerance: float) -> Fit:
         """With components: Levenberg and Marquardt's method, scaled by the parameters' priors."""
-        problem, damping = state.problem, 0.0
+        problem, damping, trail = state.problem, 0.0, _Trail()
         for _ in range(self.most_steps):
             linear = Linearisation(state, exact=False)
             # An old factor may call a direction stiff that has become soft, and so hide its slope.
@@ -147,13 +148,16 @@ class Solver:
             # Since the curvature holds the priors, damping hides at most this factor.
             if accurate and decrement * (1 + damping) < tolerance:
                 return Fit(problem, (moved.state if moved else state).unknowns, True)
-            if moved is None and damping > _MOST_DAMPING:
+            # A short step is the components' fault only if they were to move.
+            curved = stride(problem, step) > _STRAIGHT_STRIDE
+            if moved is None and (damping > _MOST_DAMPING or not curved):
                 break
-            state = moved.state if moved else state
-            if moved and moved.length > 0.5:
-                damping = damping / _DAMPING_FACTOR if damping > 1 else 0.0
-            else:
+            if curved and not (moved and moved.length > 0.5):
                 damping = max(_DAMPING_FACTOR * damping, 1.0)
+            else:
+                damping = damping / _DAMPING_FACTOR if damping > 1 else 0.0
+            if moved:
+                state = moved.state if curved else trail.straightened(moved.state, decrement)
         return Fit(problem, state.unknowns, False)
 
     def _record(self, decrement: float) -> float:
