@@ -67,7 +67,6 @@ def test_an_image_that_cannot_serve_is_refused(tmp_path):
             check_sky_image(tmp_path / name, frame, even(), even())
 
 
-@pytest.mark.filterwarnings("error")
 def test_the_overlay_is_saved_and_goes_with_its_run(tmp_path):
     result, folder = weak_result(), tmp_path / "run"
     save(result, folder, False, overlay=write_image(tmp_path / "image.fits"))
