@@ -37,9 +37,11 @@ nav:
       - terms.md
       - simulating.md
   - Models:
+      - halos.md
       - components.md
       - strong-lensing.md
       - time-delays.md
+      - arcs.md
       - regularizers.md
   - Results:
       - masses.md
@@ -58,6 +60,7 @@ nav:
       - plugin-geometry.md
   - Reference:
       - method.md
+      - linear-system.md
       - direct-methods.md
       - validation.md
       - real-clusters.md
