@@ -32,6 +32,14 @@ def test_held_out_loss_ranks_like_the_true_error(comparison):
     assert fitted[0]["rms"] < min(direct) < 0.03
 
 
+def test_the_model_with_halos_is_a_row_but_never_the_choice(comparison):
+    (row,) = (row for row in comparison.table if row["kind"] == "components")
+    assert row["method"] == "halos" != comparison.best
+    assert len(comparison.results["halos"].summary["halos"]) >= 1
+    assert row["held_out_excess"] < 3 * row["held_out_excess_error"]
+    assert row["rms"] < 0.03
+
+
 def test_one_failure_loses_no_other(comparison):
     assert "Regularizer 'failing' failed" in comparison.warnings[0]
 

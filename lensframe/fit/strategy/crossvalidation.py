@@ -113,7 +113,7 @@ def _steps_by_shared_factor(fit: Fit, held: list[Booleans], solver: Solver) -> F
     kept = []
     for term, groups in zip(linear.terms, held, strict=True):
         sites = groups[term.link.likelihood.site_group]
-        descents += term.gradient_of(sites)
+        descents += term.gradient_of(1.0 * sites)
         kept.append(1.0 - sites)
     return solver.respond(linear, descents, kept)
 
