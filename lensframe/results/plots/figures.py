@@ -12,6 +12,8 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch, Rectangle
+from matplotlib.patheffects import Normal
+from matplotlib.text import Text
 
 from lensframe.errors import InputError, suggest
 from lensframe.lens.critical import critical_curves
@@ -44,7 +46,6 @@ STYLE: dict[Any, Any] = {
     "font.family": "DejaVu Sans",  # It comes with matplotlib, and has every letter in use.
     "font.size": 10,
     "hatch.linewidth": 0.4,
-    "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
     "savefig.bbox": None,
     "text.usetex": False,
 }
@@ -218,6 +219,10 @@ def rendered(figure: Figure, kind: str, caption: str = "") -> bytes:
     """The bytes of a "png" or a "pdf", which carry the caption in their metadata."""
     stream = io.BytesIO()
     if kind == "pdf":
+        # Letters as outlines: journals refuse matplotlib's Type 3 fonts, and embedding TrueType
+        # takes longer than drawing the whole figure.
+        for label in figure.findobj(Text):
+            label.set_path_effects(label.get_path_effects() or [Normal()])
         metadata = {"Creator": SIGNATURE, "Subject": caption, "CreationDate": None}
         figure.savefig(stream, format=kind, dpi="figure", metadata=metadata)
     else:

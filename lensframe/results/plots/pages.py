@@ -43,7 +43,7 @@ thead th { position: sticky; top: 0; background: white; vertical-align: bottom }
 @media (max-width: 560px) {
   .answers tr { grid-template-columns: 1fr } .answers th { grid-row: auto; padding-bottom: 0 }
   .answers td { padding: 0 0 0.2em } .answers td:nth-child(3) { grid-column: 1; margin-top: -0.2em }
-  .scroll { font-size: 0.85em } .scroll th, .scroll td { padding: 0.2em 0.35em }
+  .scroll { font-size: 0.8em } .scroll th, .scroll td { padding: 0.2em 0.3em }
   td.number { white-space: normal } .lead { font-size: 1.05em }
 }
 pre { background: #f5f5f5; padding: 1em; white-space: pre-wrap; overflow-wrap: anywhere }
