@@ -1,6 +1,6 @@
 """Keeping single galaxies from deciding a halo's parameters.
 
-Next to a cusp or a critical curve, a galaxy's predicted shape turns through its whole range within
+Next to a cusp or a critical curve, a galaxy's predicted shape or size runs through its range within
 a fraction of an arcsecond. The likelihood then has a narrow dip for each such galaxy, and the
 curvature in one dip would claim a centre good to 0.2″. So the influence of each is bounded
 (Mallows 1975): a galaxy counts less, until its leverage on the components is `_MOST_LEVERAGE`.
@@ -9,7 +9,6 @@ curvature in one dip would claim a centre good to 0.2″. So the influence of ea
 import numpy as np
 
 from lensframe.arrays import Floats, Integers
-from lensframe.fit.hybrid.leverage import sees_ratios
 from lensframe.fit.newton.solver import Fit
 from lensframe.fit.objective.linearisation import Linearisation
 from lensframe.fit.objective.problem import Problem, State
@@ -28,7 +27,7 @@ def with_bounded_influence(fit: Fit) -> Problem:
     bounded = [
         index
         for index, link in enumerate(links)
-        if sees_ratios(link) and not is_near_exact(link.term) and link.term.groups is None
+        if "kappa" in link.term.quantities and not (is_near_exact(link.term) or link.term.coupled)
         if len(link.weights) >= _FEWEST_SITES
     ]
     if not (bounded and len(problem.components.columns)):
@@ -40,9 +39,10 @@ def with_bounded_influence(fit: Fit) -> Problem:
     curvature = np.diag(linear.parameter_precision[columns])
     curvature = curvature + sum(term.stand_in.columns[columns] for term in linear.terms)
     for index in bounded:
-        links[index] = links[index].with_weights(
-            _weights(*linear.terms[index].component_rows, curvature)
-        )
+        weights = np.ones(len(links[index].weights))
+        by_site = _weights(*linear.terms[index].component_rows, curvature)
+        np.minimum.at(weights, links[index].likelihood.site_group, by_site)
+        links[index] = links[index].with_weights(weights)
     return problem.replace(links=tuple(links))
 
 

@@ -21,14 +21,14 @@ def with_occam_factors(fit: Fit, solver: Solver) -> Problem:
     come from one fixed sequence, so the fit does not depend on the run's seed.
     """
     problem = fit.problem
-    if not any(map(sees_ratios, problem.links)):
+    if not any(map(_sees_ratios, problem.links)):
         return problem
     state = State(problem, fit.unknowns)
     linear = Linearisation(state)
     draws = solver.refactor(linear).draw(_DRAWS, np.random.default_rng(0), components=False)
     links = list(problem.links)
     for index, (link, term) in enumerate(zip(problem.links, linear.terms, strict=True)):
-        if not sees_ratios(link):
+        if not _sees_ratios(link):
             continue
         if link.term.parameters:  # sources take their best places, and so add no leverage
             draws[link.own] = 0
@@ -47,7 +47,7 @@ def with_occam_factors(fit: Fit, solver: Solver) -> Problem:
     return problem.replace(links=tuple(links))
 
 
-def sees_ratios(link: Link) -> bool:
+def _sees_ratios(link: Link) -> bool:
     """Whether the term sees the lens only through ratios, as shapes, flexion and images do."""
     term = link.term
     local = "kappa" in term.quantities and not term.coupled
