@@ -12,7 +12,12 @@ from lensframe.simulate import MockOptions, SoftenedIsothermal, simulate
 LENS = SoftenedIsothermal(0, 0, 2.6, 15, axis_ratio=0.7, angle=30) + SoftenedIsothermal(
     35, 15, 1.2, 8
 )
-COARSE = {"z_lens": 0.3, "geometry": {"core_pixel": 4, "growth": 1.25}, "errors": "none"}
+COARSE = {
+    "z_lens": 0.3,
+    "geometry": {"core_pixel": 4, "growth": 1.25},
+    "errors": "none",
+    "halos": 0,
+}
 
 
 @cache
