@@ -5,5 +5,11 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 venv=${VENV:-.venv}
 "${PYTHON:-python3}" -m venv "$venv"
-"$venv/bin/python" -m pip install --quiet -e ".[test]" -e plugins/example
-"$venv/bin/python" -m pytest -q -n auto "$@"
+# Compile only the modules that are imported, and each only once, though the tests start many
+# interpreters. The bytecode stays in the environment.
+unset PYTHONDONTWRITEBYTECODE
+PYTHONPYCACHEPREFIX=$(cd "$venv" && pwd)/bytecode
+export PYTHONPYCACHEPREFIX
+"$venv/bin/python" -m pip install --quiet --no-compile -e ".[test]" -e plugins/example
+# The manual's examples are slow and adjacent, so an idle worker must be able to take some over.
+"$venv/bin/python" -m pytest -q -n auto --dist worksteal "$@"
