@@ -12,6 +12,7 @@ def first_difference(before: Floats, after: Floats) -> Floats:
 
 
 def second_difference(before: Floats, after: Floats) -> Floats:
+    """(n, 3) weights of d²/dx² at such points."""
     weights = np.stack([1 / before, -1 / before - 1 / after, 1 / after], axis=1)
     return np.asarray(2 * weights / (before + after)[:, None])
 

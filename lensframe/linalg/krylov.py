@@ -12,6 +12,8 @@ _RESTART = 25
 
 
 class Solution(NamedTuple):
+    """What `gmres` found, and whether every column reached the tolerance."""
+
     columns: Floats
     iterations: int
     converged: bool

@@ -17,7 +17,8 @@ from lensframe.run.loading.scene import Scene
 
 def field_prior(registry: Registry) -> Regularizer:
     """The zero-mean prior under which halos are sought, whatever the run's own regularizer."""
-    return cast(Regularizer, registry.find("regularizer", DEFAULTS[False, True].regularizer)())
+    name = DEFAULTS[False, True].regularizer
+    return cast(Regularizer, registry.find("regularizer", name, built_in=True)())
 
 
 def fit_with_components(

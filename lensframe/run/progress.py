@@ -6,6 +6,8 @@ from typing import Any
 
 
 class Progress:
+    """Passes the name of each stage to `show`, if there is one."""
+
     def __init__(self, show: Callable[[str], None] | None = None) -> None:
         self._show = show
 

@@ -14,9 +14,12 @@ from lensframe.fit.hybrid import coarse_grid, stages
 from lensframe.fit.hybrid.candidates import candidates
 from lensframe.fit.hybrid.model import Model
 from lensframe.fit.hybrid.tuning import coordinate_descent
+from lensframe.registry import Registry
+from lensframe.run.modelling import field_prior
 from lensframe.run.pipeline import Pipeline, one_thread
 from lensframe.run.progress import Progress
 from lensframe.simulate import MockOptions, simulate
+from lensframe_plugins import Gradient
 
 REDSHIFTS = {"z_lens": 0.3, "z_source": 1.0}
 MERGER = ((-40, 10, 7e14), (50, -30, 4e14))
@@ -105,6 +108,13 @@ def test_a_placed_halo_works_beside_any_regularizer(options):
     result = run(shapes(MERGER[:1]), halo=["-30,0"], errors="none", **options)
     assert result.summary["weight"] == options["weight"]
     assert result.summary["halos"][0]["m200"] == pytest.approx(7e14, rel=0.4)
+
+
+def test_a_users_own_gaussian_does_not_become_the_prior_of_the_search():
+    class Own(Gradient):
+        name = "gaussian"
+
+    assert field_prior(Registry([Own])).zero_mean
 
 
 def test_the_map_survives_errors_that_fail(monkeypatch):
