@@ -38,6 +38,7 @@ class Footprint:
 
 
 def find_footprint(x: Floats, y: Floats, mask: Region = everywhere) -> Footprint:
+    """The ground that galaxies at these positions, in arcsec, cover within the mask."""
     # On average the outermost of N points falls short of the edge by 1/N of the side.
     pad_x, pad_y = np.ptp(x) / max(len(x) - 1, 1), np.ptp(y) / max(len(x) - 1, 1)
     bounds = (x.min() - pad_x, x.max() + pad_x, y.min() - pad_y, y.max() + pad_y)

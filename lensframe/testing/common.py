@@ -30,6 +30,7 @@ def context_for(plugin: Any, settings: Mapping[str, Any]) -> RunContext:
 
 
 def check_config(plugin: Plugin) -> None:
+    """The options survive being written as TOML and read again."""
     require(
         isinstance(plugin.config, plugin.Config),
         "`config` is not of the class's own `Config`. Call super().__init__(**options).",
@@ -60,6 +61,7 @@ def check_config(plugin: Plugin) -> None:
 
 
 def check_pickling(plugin: Plugin, result: Callable[[Any], Any]) -> None:
+    """A copy sent to a worker gives the same `result`."""
     cure = "Keep open files, locks and generators out of its attributes."
     try:
         copy = cloudpickle.loads(cloudpickle.dumps(plugin))

@@ -23,6 +23,7 @@ class Fault(Exception):
 
 
 def require(holds: Any, complaint: str) -> None:
+    """Raise `Fault` with this complaint unless the condition holds."""
     if not holds:
         raise Fault(complaint)
 
@@ -61,6 +62,7 @@ class Findings:
         return True
 
     def verdict(self) -> list[str]:
+        """The names of the checks if all passed; else raise `PluginCheckError` with each fault."""
         passed = [name for name in self._names if name not in self._faults]
         if not self._faults:
             return passed

@@ -22,6 +22,7 @@ _LARGEST_ERROR = 0.5
 
 
 def check_geometry(given: Geometry, settings: Mapping[str, Any], findings: Findings) -> None:
+    """Check a geometry on the data that `settings` names, or else on several mock fields."""
     mocked = not {"catalog", "images", "terms"} & set(settings)
     for name, data in (_mock_fields() if mocked else {"the given data": {}}).items():
         findings.case = f"on {name}"

@@ -17,6 +17,7 @@ _AREA_TOLERANCE = 0.05
 
 
 def check_shapes(geometry: Geometry) -> None:
+    """`setup` made every array, with one finite entry for each node or unknown."""
     of_nodes, of_unknowns = ("x", "y", "area", "piece", "observed"), ("psi_x", "psi_y", "psi_piece")
     missing = [name for name in (*of_nodes, *of_unknowns, "axes") if not hasattr(geometry, name)]
     require(not missing, f"`setup` must set {', '.join(missing)}. A GridGeometry calls `lay_out`.")
@@ -76,6 +77,7 @@ def require_separate(call: str, one: Integers, other: Integers, x: Floats, y: Fl
 
 
 def check_interpolation(geometry: Geometry, x: Floats, y: Floats) -> None:
+    """Interpolation is exact for linear functions, and empty outside the grid."""
     matrix = _matrix(geometry.interpolation(x, y), len(x), len(geometry.x), "interpolation")
     nodes, points = (np.c_[np.ones(len(a)), a, b] for a, b in ((geometry.x, geometry.y), (x, y)))
     require(
@@ -92,6 +94,7 @@ def check_interpolation(geometry: Geometry, x: Floats, y: Floats) -> None:
 
 
 def check_operators(geometry: Geometry, x: Floats, y: Floats) -> None:
+    """Every operator is exact for a quadratic potential."""
     side = max(np.ptp(geometry.x), np.ptp(geometry.y))
 
     def quadratic(x: Floats, y: Floats) -> dict[str, Any]:
@@ -114,6 +117,7 @@ def check_operators(geometry: Geometry, x: Floats, y: Floats) -> None:
 
 
 def check_areas(geometry: Geometry) -> None:
+    """The nodes' areas are positive, and add up to the ground that the grid contains."""
     require(np.all(geometry.area > 0), "`area` must be positive at every node.")
     across, up = (
         values.min() + np.ptp(values) * (np.arange(401) + 0.5) / 401
@@ -129,6 +133,7 @@ def check_areas(geometry: Geometry) -> None:
 
 
 def check_differences(geometry: Geometry) -> None:
+    """First differences vanish for constants, and second ones for linear functions."""
     count, area = len(geometry.x), geometry.area.sum()
     first, second = (_matrix(geometry.differences(k), None, count, "differences") for k in (1, 2))
     edge = _matrix(geometry.edge_differences(), None, count, "edge_differences")
@@ -163,6 +168,7 @@ def check_differences(geometry: Geometry) -> None:
 
 
 def check_smoothing(geometry: Geometry) -> None:
+    """Smoothing damps noise, and keeps each piece's constant and sum."""
     noise = np.random.default_rng(0).standard_normal((len(geometry.x), 2))
     smooth, level = geometry.smooth(noise.copy(), 1.5), geometry.piece + 1.0
     require_array(smooth, noise.shape, "the result of `smooth`", "Smooth each column.")
@@ -179,6 +185,7 @@ def check_smoothing(geometry: Geometry) -> None:
 
 
 def check_unknowns(geometry: Geometry) -> None:
+    """Every unknown enters κ at some node."""
     unused = len(geometry.psi_x) - len(set(geometry.node_operator("kappa").nonzero()[1]))
     require(
         not unused,

@@ -20,6 +20,7 @@ _LARGEST_REMAINDER = 0.25
 
 
 def check_sheet_claim(trial: Trial, pivot: float) -> None:
+    """`fixes_sheet` agrees with how the term responds to a mass-sheet transformation."""
     term, likelihood = trial.term, Likelihood(trial.term)
     lens = trial.values[: trial.lens_rows]
     sheet = pivot * seen_by(term, lambda x, y: sheet_values(x - trial.bump.x, y - trial.bump.y))

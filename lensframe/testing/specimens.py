@@ -46,6 +46,7 @@ class Bump:
         }
 
     def maps(self) -> Maps:
+        """The lens on 25 × 25 points, out to six core radii."""
         xs, ys = (centre + self.core * np.linspace(-6, 6, 25) for centre in (self.x, self.y))
         x, y = np.meshgrid(xs, ys)
         whole = np.ones(x.shape, bool)
@@ -70,6 +71,7 @@ class Shapes(LikelihoodTerm):
     seen: Complexes
 
     def at(self, x: Floats, y: Floats) -> Self:
+        """The term with mock galaxies at these positions."""
         table = galaxies(x, y)
         return self.replace(x=x, y=y, seen=table["e1"] + 1j * table["e2"])
 
@@ -89,6 +91,7 @@ class _Grid(GridGeometry):
 
 
 def grids(frame: Frame) -> dict[str, GridGeometry]:
+    """An even, a masked and a graded grid, under the names that messages use for them."""
     even = np.linspace(-HALF_SIDE, HALF_SIDE, 15)
     graded = HALF_SIDE * np.sinh(np.linspace(-2, 2, 17)) / np.sinh(2)
     cells = np.ones((14, 14), bool)

@@ -22,6 +22,7 @@ _DIMENSIONS = {"psi": 2, "alpha1": 1, "alpha2": 1}
 
 
 def check_derivative_shapes(trial: Trial, finite: bool) -> None:
+    """The term's own derivatives have the right shapes; without any, numerical ones exist."""
     if (found := trial.derivatives()) is None:
         likelihood = Likelihood(trial.term)
         numerical = pointwise_derivatives(likelihood.nll, likelihood.seated(trial.values))
@@ -47,6 +48,7 @@ def check_derivative_shapes(trial: Trial, finite: bool) -> None:
 
 
 def check_gradient(trial: Trial) -> None:
+    """The term's gradient agrees with central differences of its `nll`."""
     gradient, rounding = _own(trial)[0], _rounding(trial)
     for row, name in enumerate(trial.names):
         step = np.zeros_like(trial.values)
@@ -71,6 +73,7 @@ def check_gradient(trial: Trial) -> None:
 
 
 def check_curvature_form(trial: Trial) -> None:
+    """The term's curvature is symmetric and positive semi-definite."""
     matrices = np.moveaxis(_own(trial)[1][..., np.isfinite(trial.nll())], -1, 0).astype(float)
     # To a unit diagonal, so that the variables' units do not matter.
     scale = np.sqrt(abs(np.einsum("nii->ni", matrices)))
@@ -88,6 +91,7 @@ def check_curvature_form(trial: Trial) -> None:
 
 
 def check_curvature_size(trial: Trial) -> None:
+    """The curvature has its expected size: over resimulated data, or else roughly."""
     rng = np.random.default_rng(0)
     draws = int(np.clip(4000 / len(trial.term.x), 12, 40))
     terms = (trial.term.resimulated(trial.lens(), rng) for _ in range(draws))

@@ -27,6 +27,8 @@ def seen_by(term: LikelihoodTerm, lens: Callable[[Floats, Floats], Mapping[str, 
 
 @dataclass(frozen=True)
 class Trial:
+    """A term, and the values of its variables under one test lens."""
+
     term: LikelihoodTerm
     bump: Bump
     values: Floats
@@ -34,6 +36,7 @@ class Trial:
 
     @classmethod
     def of(cls, term: LikelihoodTerm, bump: Bump) -> Self:
+        """The trial under this lens, with the parameters at or near their starts."""
         likelihood = Likelihood(term)
         own = likelihood.parameters
         start = own.start
@@ -45,6 +48,7 @@ class Trial:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """Of the rows of `values`."""
         return (*self.term.quantities, *self.term.functionals, *self.term.parameters)
 
     @property
@@ -53,6 +57,7 @@ class Trial:
         return len(self.term.quantities) + len(self.term.functionals)
 
     def with_term(self, term: LikelihoodTerm) -> Self:
+        """The same values for another term at the same points."""
         return replace(self, term=term)
 
     def lens(self, values: Floats | None = None) -> Lensing:
@@ -61,9 +66,11 @@ class Trial:
         return Lensing(dict(zip(self.names, rows, strict=True)))
 
     def nll(self, values: Floats | None = None) -> Floats:
+        """The term's `nll` at these values, or at the trial's own."""
         return self.term.nll(self.lens(values))
 
     def nll_of(self, term: Any) -> Floats:
+        """Another term's `nll` at the trial's values."""
         return self.with_term(term).nll()
 
     def joint_derivatives(self) -> tuple[Floats, Callable[[Floats], Floats]]:
