@@ -60,9 +60,9 @@ def test_reconstruct_writes_what_its_config_repeats(run):
     assert summary["galaxies_used"] + sum(summary["dropped"].values()) == 1250
     assert "--flip-e1" in " ".join(summary["warnings"])
     assert fits.getheader("a/result.fits")["CDELT1"] == pytest.approx(-15 / 3600)
-    run("reconstruct a/config.toml --out b")
+    run("reconstruct a/config.toml --no-report --out b")
     assert np.array_equal(fits.getdata("a/result.fits"), fits.getdata("b/result.fits"))
-    run("reconstruct a/config.toml --out c --regularizer gradient --weight 0.1")
+    run("reconstruct a/config.toml --out c --regularizer gradient --weight 0.1 --no-report")
     assert Result.load("c").config["regularizer"] == {"name": "gradient"}
 
 

@@ -9,6 +9,9 @@ from scipy.ndimage import map_coordinates
 
 from lensframe import Reconstruction
 
+QUICK = {"errors": "none", "halos": 0, "geometry": {"core_pixel": 5, "growth": 1.3}}
+"""For fits to images, whose default grid takes half a minute."""
+
 
 def arcsec_from(peak, ra, dec):
     return SkyCoord(peak.ra, peak.dec, unit="deg").separation(SkyCoord(ra, dec, unit="deg")).arcsec
@@ -71,7 +74,7 @@ def test_dark_worlds_halos_inside_and_on_the_edge(data):
 
 def test_grale_masses_from_shear_and_images(data):
     folder = data / "grale"
-    options = {"z_lens": 0.4, "omega_m": 0.27, "errors": "none", "halos": 0}
+    options = {"z_lens": 0.4, "omega_m": 0.27, **QUICK}
     result = run(folder / "shearcatalog_redshifs.txt", images=folder / "images.txt", **options)
     truth = fits.getdata(folder / "DERIVED_kappa_true_core.fits")
     x, y = np.meshgrid(*[np.arange(300) - 149.5] * 2)
@@ -84,7 +87,7 @@ def test_grale_masses_from_shear_and_images(data):
 
 def test_abell_2744_from_its_images(data):
     images = data / "a2744/img_mul_constraints.cat"
-    result = run(None, images=images, z_lens=0.308, errors="none", halos=0)
+    result = run(None, images=images, z_lens=0.308, **QUICK)
     assert result.summary["image_rms_arcsec"] < 0.5
     mass = result.aperture_mass("3.586259,-30.400174", "200kpc").mass
     assert mass == pytest.approx(2.16e14, rel=0.15)

@@ -46,7 +46,8 @@ def test_it_works_from_toml(tmp_path):
     rows = np.column_stack(list(supernovae(mock, 0).values()))
     np.savetxt(tmp_path / "sn.csv", rows, delimiter=",", header="x,y,z,dm,err", comments="")
     (tmp_path / "run.toml").write_text(
-        'catalog = "catalog.csv"\nz_lens = 0.3\nweight = 25\nerrors = "none"\n[terms.shear]\n'
+        'catalog = "catalog.csv"\nz_lens = 0.3\nweight = 25\nerrors = "none"\nhalos = 0\n'
+        "[terms.shear]\n"
         '[terms.supernova]\ncatalog = { file = "sn.csv", columns = "residual=dm,sigma=err" }\n'
     )
     result = Reconstruction.from_config(tmp_path / "run.toml").run()
