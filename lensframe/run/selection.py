@@ -71,8 +71,8 @@ class Trials:
     def chosen(self) -> Trial:
         """The smoothest of the tied maps. The least loss alone would often reward luck.
 
-        If the default is among them, a smoother one must also lead it by a standard error: on
-        faint mock clusters the smoothest tied map had lost more of the lens than of the noise.
+        If the default is among them, a smoother one must also lead it by a standard error. The
+        default is sound at real noise, and a merely smoother map may have lost part of the lens.
         """
         tied = self.tied
         if usual := next((t for t in tied if t.regularizer.name == self.default), None):
