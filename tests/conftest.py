@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -21,6 +22,12 @@ def data():
     if not DATA.is_dir():
         pytest.skip(f"no public catalogues at {DATA}; set LENSFRAME_DATA")
     return DATA
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest tests first, so that no worker is left alone with them at the end."""
+    items.sort(key=lambda item: item.path.name != "test_docs.py")
+    gc.freeze()  # the libraries are loaded now, and need not be scanned by every collection
 
 
 @pytest.hookimpl(wrapper=True)

@@ -11,5 +11,7 @@ unset PYTHONDONTWRITEBYTECODE
 PYTHONPYCACHEPREFIX=$(cd "$venv" && pwd)/bytecode
 export PYTHONPYCACHEPREFIX
 "$venv/bin/python" -m pip install --quiet --no-compile -e ".[test]" -e plugins/example
+# Otherwise glibc hands each large temporary array back to the system, at a tenth of the time.
+export MALLOC_TRIM_THRESHOLD_=500000000 MALLOC_MMAP_THRESHOLD_=33554432
 # The manual's examples are slow and adjacent, so an idle worker must be able to take some over.
 "$venv/bin/python" -m pytest -q -n auto --dist worksteal "$@"
