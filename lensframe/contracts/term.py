@@ -19,6 +19,9 @@ from lensframe.lens.maps import Maps
 from lensframe.lens.quantities import CURVATURES, Lensing
 from lensframe.lens.report_image import ReportImage
 
+MOST_TIGHTENINGS = 60
+"""Only stops a term that never becomes final; the built-in ones need under 20."""
+
 
 @dataclass(frozen=True)
 class Report:

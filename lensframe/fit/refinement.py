@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from lensframe.contracts.term import LikelihoodTerm
-from lensframe.fit.newton.solver import LOOSE, Solver
+from lensframe.fit.newton.solver import LOOSE, Fit, Solver
 from lensframe.fit.strategy.stages import Solution
+from lensframe.fit.tightening import until_final
 
-_MOST_STAGES = 60
 _INTERIM = 30 * LOOSE
 """3 in χ², where a stage gains thousands."""
 _INTERIM_STEPS, _FINAL_STEPS = 8, 30
@@ -24,19 +24,14 @@ _FINAL = LOOSE
 
 def refined(solution: Solution, terms: Sequence[LikelihoodTerm], solver: Solver) -> Solution:
     """The same fit with these terms too, which enter stage by stage."""
-    problem, unknowns = solution.fit.problem.with_terms(terms), solution.fit.unknowns
-    brief = Solver(solver.tolerance, _INTERIM_STEPS)
-    for _ in range(_MOST_STAGES):
-        if (tighter := problem.tightened(unknowns)) is None:
-            break
-        problem = tighter
+    brief, final = solver.limited_to(_INTERIM_STEPS), solver.limited_to(_FINAL_STEPS)
+
+    def fit_tighter(fit: Fit) -> Fit | None:
+        tighter = fit.problem.tightened(fit.unknowns)
         brief.forget()
-        unknowns = brief.minimise(problem, unknowns, _INTERIM).unknowns
-    else:
-        raise RuntimeError(f"A term's tightened() did not return None in {_MOST_STAGES} stages.")
-    brief.forget()
-    solver.most_steps = min(solver.most_steps, _FINAL_STEPS)
-    fit = solver.minimise(problem, unknowns, _FINAL)
-    return replace(
-        solution, fit=fit, history=np.r_[solution.history, brief.history, solver.history]
-    )
+        return brief.minimise(tighter, fit.unknowns, _INTERIM) if tighter else None
+
+    fit = Fit(solution.fit.problem.with_terms(terms), solution.fit.unknowns, False)
+    fit = until_final(fit, fit_tighter)
+    fit = final.minimise(fit.problem, fit.unknowns, _FINAL)
+    return replace(solution, fit=fit, history=np.r_[solution.history, brief.history, final.history])

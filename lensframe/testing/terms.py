@@ -8,7 +8,7 @@ import numpy as np
 from lensframe.arrays import Floats
 from lensframe.contracts.functional import Functional
 from lensframe.contracts.parameter import flattened, unpacked
-from lensframe.contracts.term import LikelihoodTerm, Parameter, Report
+from lensframe.contracts.term import MOST_TIGHTENINGS, LikelihoodTerm, Parameter, Report
 from lensframe.fit.objective.likelihood import Likelihood, check_declarations
 from lensframe.lens.quantities import QUANTITIES
 from lensframe.testing.common import check_pickling, check_purity, context_for
@@ -25,7 +25,6 @@ from lensframe.testing.term_derivatives import (
 )
 from lensframe.testing.trial import Trial
 
-_MOST_STAGES = 60
 _VARIABLES = ("quantities", "functionals", "parameters")
 _WEAK, _BLANK, _CRITICAL = "a weak lens", "no lens", "a lens with critical curves"
 _PEAKS = {_WEAK: 0.3, _BLANK: 0.0, _CRITICAL: 1.6}
@@ -188,9 +187,9 @@ def _follow_stages(stages: list[Trial]) -> None:
     """Append every later version of the term."""
     while (tighter := stages[-1].term.tightened(stages[-1].lens())) is not None:
         _require_version(tighter, stages[0].term, "tightened")
-        if len(stages) == _MOST_STAGES:
+        if len(stages) == MOST_TIGHTENINGS:
             del stages[2:]
-            require(False, f"`tightened` goes on for {_MOST_STAGES} stages. End with None.")
+            require(False, f"`tightened` goes on for {MOST_TIGHTENINGS} stages. End with None.")
         stages.append(stages[-1].with_term(tighter))
 
 

@@ -156,6 +156,19 @@ def test_the_sparse_matrices_are_what_apply_applies(free):
     assert found == pytest.approx(linear.apply(steps), abs=1e-9)
 
 
+def test_rounding_on_small_cells_stays_far_below_the_tolerance():
+    axis = np.sinh(np.linspace(-4, 4, 41)) * 8  # cells of 1.6″ to 40″
+    grid, regularizer = Grid(), Registry().find("regularizer", "gradient")()
+    grid.lay_out(axis, axis / 8)
+    regularizer.setup(grid)
+    term = Linear().replace(x=np.zeros(1), y=np.zeros(1))
+    term.parameters = {"offset": Parameter(0.0), "fixed": Parameter(0.0)}
+    problem = Problem.of(grid, [term], regularizer)
+    unknowns = problem.flat(0.1)
+    tilted = unknowns + np.r_[300 * grid.psi_x + 1e4, 0, 0]  # which no observable feels
+    assert abs(State(problem, unknowns).rise_to(State(problem, tilted))) < 1e-6
+
+
 def test_a_group_of_weight_two_counts_twice():
     problem, unknowns = posed((False,))
     first, link = problem.links

@@ -61,7 +61,7 @@ def before(stage, data, weight="cv", **options):
     problem = posed(data, **options)
     order = stages.strategy_for(problem)
     if stage is order[0]:
-        solver = Solver()
+        solver = Solver().for_narrow_valleys() if order is stages.NEAR_EXACT_DATA else Solver()
         task = Task.of(problem, weight, Pilot(problem, solver), solver)
         return stages.first_draft(problem, task), task
     previous = order[order.index(stage) - 1]
@@ -197,8 +197,9 @@ def test_the_scan_finds_a_gaussians_centre_and_width():
     assert minimum_of_scan(costs) == pytest.approx((5.3, 1.5), rel=0.01)
 
 
-def test_converge_leaves_nothing_to_gain():
-    draft, task = before(stages.converge, "sizes")
+@pytest.mark.parametrize("data", ["sizes", "images"])
+def test_converge_leaves_nothing_to_gain(data):
+    draft, task = before(stages.converge, data)
     fit, again = stages.converge(draft, task).fit, Solver()
     again.minimise(fit.problem, fit.unknowns)
     assert fit.converged

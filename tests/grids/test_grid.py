@@ -96,7 +96,7 @@ def test_every_unknown_enters_kappa_and_pieces_share_none(geometry):
 def test_kappa_and_the_edge_prior_leave_only_a_plane_free_in_each_piece(geometry):
     problem = Problem.of(geometry, [Nothing().replace(x=geometry.x, y=geometry.y)], Smoothness())
     kappa = geometry.node_operator("kappa")
-    roots = np.linalg.eigvalsh((kappa.T @ kappa + problem.shear_prior).toarray())
+    roots = np.linalg.eigvalsh((kappa.T @ kappa + problem.shear_curvature).toarray())
     planes = 3 * (geometry.piece.max() + 1)
     assert abs(roots[:planes]).max() < 1e-13 * roots[-1]
     assert roots[planes] > 1e-11 * roots[-1]

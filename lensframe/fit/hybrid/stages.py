@@ -25,8 +25,8 @@ from lensframe.fit.objective.problem import State
 from lensframe.fit.strategy.gauge import in_physical_gauge
 from lensframe.fit.strategy.near_exact import is_near_exact, near_exact_links
 from lensframe.fit.strategy.stages import Solution
+from lensframe.fit.tightening import until_final
 
-_MOST_TIGHTENINGS = 60
 _UNFELT = 0.01
 """Data that could narrow a parameter's prior variance by less than this share do not feel it."""
 _TEMPERING = 0.25
@@ -176,13 +176,13 @@ def tighten_terms(model: Model, task: Task) -> Model:
 
 
 def _tightened(model: Model, task: Task, enough: Callable[[Model], bool]) -> Model:
-    for _ in range(_MOST_TIGHTENINGS):
-        model = model.minimised(task.solver, _ROUGH)
+    def fit_tighter(model: Model) -> Model | None:
         tighter = model.problem.tightened(model.fit.unknowns)
         if tighter is None or enough(model):
-            return model
-        model = model.posed(tighter).under(model.hyperparameters)
-    raise RuntimeError(f"A term's tightened() did not return None in {_MOST_TIGHTENINGS} stages.")
+            return None
+        return model.posed(tighter).under(model.hyperparameters).minimised(task.solver, _ROUGH)
+
+    return until_final(model.minimised(task.solver, _ROUGH), fit_tighter)
 
 
 def bound_influence(model: Model, task: Task) -> Model:

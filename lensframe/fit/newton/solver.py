@@ -71,12 +71,26 @@ class Solver:
         self.most_steps = most_steps
         self.history: list[float] = []
         """The squared Newton decrement of every step so far."""
-        self.factorisations = self.iterations = 0
+        self._narrow_valleys = False
         self._on_step = on_step
         self._factor: Factor | None = None
         self._dissection: Dissection | None = None
         self._fresh_iterations = self._wasted = 0
         self._indefinite = False
+
+    def limited_to(self, steps: int) -> "Solver":
+        """A new solver that gives a fit up after this many steps, if not sooner."""
+        return Solver(self.tolerance, min(steps, self.most_steps), self._on_step)
+
+    def for_narrow_valleys(self) -> "Solver":
+        """A new solver for data that leave only a narrow, curved valley, as multiple images do.
+
+        Its steps bend with the valley. And only a new factor may end a fit that is not loose:
+        an old one has the valley pointing elsewhere, and so hides the slope along it.
+        """
+        solver = self.limited_to(self.most_steps)
+        solver._narrow_valleys = True
+        return solver
 
     def minimise(self, problem: Problem, start: Floats, slack: float = 1.0) -> Fit:
         """Converged means that a full Newton step would gain less than the tolerance in χ²."""
@@ -89,11 +103,17 @@ class Solver:
             near = decrement < _NEAR * tolerance / slack
             linear = Linearisation(state, exact=near and cautious <= 0)
             step, accurate = self._newton_step(linear)
-            step = within_bounds(linear, step, partial(self._inverse, linear))
+            inverse = partial(self._inverse, linear)
+            step = within_bounds(linear, step, inverse)
             cautious = _CAUTIOUS_STEPS if self._indefinite else cautious - 1
             decrement = self._record(float(-linear.gradient @ step))
-            moved = line_search(state, step, decrement)
+            curve = partial(bend, linear, step, inverse) if self._narrow_valleys else None
+            moved = line_search(state, step, decrement, curve)
+            doubtful = self._narrow_valleys and slack < LOOSE and self._is_old(state)
             state = moved.state if moved else state
+            if doubtful and (decrement < tolerance or moved is None):
+                self.forget()
+                continue
             if accurate and decrement < tolerance:
                 return Fit(problem, state.unknowns, True)
             if moved is None:
@@ -106,7 +126,6 @@ class Solver:
         self._factor = None  # two large factors need not coexist
         self._factor = Factor(linear, self._dissection)
         self._dissection = self._factor.dissection
-        self.factorisations += 1
         self._wasted = 0
         return self._factor
 
@@ -160,6 +179,9 @@ class Solver:
                 state = moved.state if curved else trail.straightened(moved.state, decrement)
         return Fit(problem, state.unknowns, False)
 
+    def _is_old(self, state: State) -> bool:
+        return self._factor is None or self._factor.unknowns is not state.unknowns
+
     def _record(self, decrement: float) -> float:
         self.history.append(decrement)
         if self._on_step:
@@ -176,13 +198,11 @@ class Solver:
         if self._factor and self._factor.suits(linear) and self._wasted < _FACTOR_COST:
             budget = self._fresh_iterations + _FACTOR_COST
             found = gmres(linear.apply, self._factor.solve, descent, _STEP_ACCURACY, budget)
-            self.iterations += found.iterations
             self._wasted += max(0, found.iterations - self._fresh_iterations - 1)
             if found.converged and descent[:, 0] @ found.columns[:, 0] >= 0:
                 return found.columns[:, 0], True
         factor = self.refactor(linear)
         found = gmres(linear.apply, factor.solve, descent, _STEP_ACCURACY, _MOST_ITERATIONS)
-        self.iterations += found.iterations
         self._fresh_iterations = min(found.iterations, _FACTOR_COST)
         if descent[:, 0] @ found.columns[:, 0] >= 0:
             return found.columns[:, 0], found.converged

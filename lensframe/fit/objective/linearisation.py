@@ -48,7 +48,8 @@ class Linearisation:
             state.scale / (sheets.pivot - problem.working_mean)
         )
         on_kappa = problem.strength * state.regularizer.gradient(state.kappa)
-        on_shape = sheets.from_kappa @ on_kappa + problem.shear_prior @ state.relief
+        factor, shear_prior = problem.shear_prior
+        on_shape = sheets.from_kappa @ on_kappa + factor * shear_prior.gradient(state.relief)
         gradient = self._from_shape(on_shape[:, None])[:, 0]
         self._ceiling_curvature: Floats = np.zeros(len(state.kappa))
         if problem.ceiling:
@@ -82,7 +83,7 @@ class Linearisation:
         if response is None:
             response = self._curvature @ kappa_steps
         on_shape = sheets.from_kappa @ (problem.strength * response)
-        change = self._from_shape(on_shape + problem.shear_prior @ shape_steps)
+        change = self._from_shape(on_shape + problem.shear_curvature @ shape_steps)
         if problem.ceiling:
             change += sheets.from_kappa @ (
                 self._ceiling_curvature[:, None] * (sheets.kappa @ steps)
@@ -135,7 +136,7 @@ class Linearisation:
             ridge + self._ceiling_curvature
         )
         own = self.parameter_precision
-        rest = scaled_rows(problem.shear_prior, self.stretch**2) + sparse.diags_array(own)
+        rest = scaled_rows(problem.shear_curvature, self.stretch**2) + sparse.diags_array(own)
         pairs = [pair for term in self.terms for pair in term.stand_in.factors]
         pairs += [(kappa, on_kappa @ kappa), (sparse.eye_array(len(own), format="csr"), rest)]
         # One product of stacked factors costs less than sums of sparse matrices.
@@ -146,7 +147,7 @@ class Linearisation:
         """The priors' share of `sparse_matrix`, times these columns."""
         problem = self.state.problem
         on_kappa = problem.strength * (self.regularizer_curvature @ (problem.sheets.kappa @ steps))
-        product = problem.sheets.from_kappa @ on_kappa + problem.shear_prior @ steps
+        product = problem.sheets.from_kappa @ on_kappa + problem.shear_curvature @ steps
         return np.asarray(product * self.stretch[:, None] ** 2)
 
     @property

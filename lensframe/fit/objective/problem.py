@@ -19,13 +19,8 @@ from lensframe.fit.objective.components import Components
 from lensframe.fit.objective.likelihood import Likelihood
 from lensframe.fit.objective.link import Link
 from lensframe.fit.objective.parameters import Parameters
+from lensframe.fit.objective.shear_prior import EDGE_SHEAR_CHANGE, ShearPrior, edge_precision
 from lensframe.fit.objective.sheet import Sheets
-from lensframe.linalg.sparse import widened
-
-EDGE_SHEAR_CHANGE = 0.3
-"""No penalty on κ sees the harmonic part of ψ, so a prior holds it: along the boundary, γ wanders
-by this much over one side of the field, and is not much larger than 1. That is a cluster's own
-shear, so the prior keeps the system definite and does little else."""
 
 
 @dataclass(frozen=True)
@@ -107,23 +102,27 @@ class Problem:
             return self.weight / self.sheets.pivot**2
         return self.weight * max(link.term.count for link in self.links if not link.term.joint)
 
-    @cached_property
-    def shear_prior(self) -> Sparse:
-        """The precision, in the unknowns, of the prior that holds the harmonic part of ψ."""
+    @property
+    def shear_prior(self) -> tuple[float, ShearPrior]:
+        """The prior that holds the harmonic part of ψ, and its factor in the cost."""
         prior, own = self._unit_shear_prior
-        return self.strength * prior if own else prior
+        return self.strength if own else 1.0, prior
 
     @cached_property
-    def _unit_shear_prior(self) -> tuple[Sparse, bool]:
-        """The matrix, and whether it is the regularizer's own."""
+    def shear_curvature(self) -> Sparse:
+        """The Hessian of that product."""
+        factor, prior = self.shear_prior
+        return prior.matrix if factor == 1 else factor * prior.matrix
+
+    @cached_property
+    def _unit_shear_prior(self) -> tuple[ShearPrior, bool]:
+        """The prior, and whether it is the regularizer's own."""
         own = self.regularizer.shear_precision() if self.regularizer.zero_mean else None
         precision = own
-        if own is None:
-            precision = _edge_precision(self.geometry, self.edge_shear) / self.sheets.pivot**2
-        size = len(self.sheets.unit)
-        one, two = (widened(self.geometry.node_operator(q), size) for q in ("gamma1", "gamma2"))
-        prior = (precision @ one).T.tocsr() @ one + (precision @ two).T.tocsr() @ two
-        return sparse.csr_array(prior), own is not None
+        if precision is None:
+            precision = edge_precision(self.geometry, self.edge_shear) / self.sheets.pivot**2
+        prior = ShearPrior(self.geometry, sparse.csr_array(precision), len(self.sheets.unit))
+        return prior, own is not None
 
     @property
     def constrained_sheets(self) -> Booleans:
@@ -195,7 +194,8 @@ class State:
         # The sheet has no shear; taking it out first avoids its rounding error.
         self.relief = self.shape - problem.working_mean * problem.sheets.unit
         """The shape less its sheet."""
-        priors = self.relief @ (problem.shear_prior @ self.relief) / 2
+        factor, shear_prior = problem.shear_prior
+        priors = factor * shear_prior.value(self.relief)
         self.occam = sum(
             float(link.site_weights @ link.occam.value(values))
             for link, values in zip(problem.links, self.values, strict=True)
@@ -242,12 +242,3 @@ class State:
             slope += self.regularizer.gradient(self.kappa) + other.regularizer.gradient(other.kappa)
             change = float(slope @ (other.kappa - self.kappa)) / 6
         return float(other.fixed_cost - self.fixed_cost + self.problem.strength * change)
-
-
-def _edge_precision(geometry: Geometry, change: float) -> Sparse:
-    """Of each component of γ at the nodes: a random walk along the boundary."""
-    along = geometry.edge_differences()
-    on_edge = np.zeros(len(geometry.x))
-    on_edge[sparse.csr_array(along).indices] = 1
-    precision = np.sqrt(geometry.area.sum()) / change**2 * (along.T @ along)
-    return sparse.csr_array(precision + sparse.diags_array(on_edge / on_edge.sum()))

@@ -21,13 +21,12 @@ from lensframe.fit.strategy.outskirts import Outskirts
 from lensframe.fit.strategy.pilot import Pilot
 from lensframe.fit.strategy.sheet_search import SHEET_PRIOR, search_sheet
 from lensframe.fit.strategy.weights import SEARCHES, Search, cross_validate, require_quadratic
+from lensframe.fit.tightening import until_final
 
 Weight: TypeAlias = float | Literal["cv", "discrepancy", "evidence"]
 
 _CLEARLY_BETTER = 0.5
 """In held-out log-likelihood, which is 1 in χ². Set by hand."""
-_MOST_TIGHTENINGS = 60
-"""Only stops a term that never becomes final; the built-in ones need under 20."""
 _INTERIM_MISFIT = 10.0
 """The goodness of fit that near-exact data may have while still softened. Set by hand."""
 _RELAXATION = 3.0
@@ -132,9 +131,11 @@ def solve(
         weight: η, or the way to choose it. A regularizer's own `weight` wins.
         mean_kappa: The mean κ of the pieces whose sheet no data fix. Default: that which puts
             their emptiest part at 0.
-        solver: Takes the Newton steps, and records them.
+        solver: Takes the Newton steps.
         sheet_prior: The prior's width in `search_sheet`.
     """
+    if near_exact_links(problem):
+        solver = solver.for_narrow_valleys()
     task = Task.of(problem, weight, Pilot(problem, solver, mean_kappa), solver)
     task = replace(task, mean_kappa=mean_kappa, sheet_prior=sheet_prior)
     draft = first_draft(problem, task)
@@ -202,15 +203,18 @@ def tighten_terms(draft: Draft, task: Task) -> Draft:
 
     A weight that is still to be chosen falls for as long as near-exact data are not fitted.
     """
-    problem, start = draft.fit.problem, draft.fit.unknowns
-    for _ in range(_MOST_TIGHTENINGS):
+
+    def fitted(problem: Problem, start: Floats) -> Fit:
         fit = _loose_fit(problem, start, task.solver)
-        if isinstance(task.weight, str):
-            fit = _relaxed(fit, task.solver)
-        if (tighter := fit.problem.tightened(fit.unknowns)) is None:
-            return replace(draft, fit=fit)
-        problem, start = tighter, fit.unknowns
-    raise RuntimeError(f"A term's tightened() did not return None in {_MOST_TIGHTENINGS} stages.")
+        return _relaxed(fit, task.solver) if isinstance(task.weight, str) else fit
+
+    def fit_tighter(fit: Fit) -> Fit | None:
+        tighter = fit.problem.tightened(fit.unknowns)
+        return fitted(tighter, fit.unknowns) if tighter else None
+
+    return replace(
+        draft, fit=until_final(fitted(draft.fit.problem, draft.fit.unknowns), fit_tighter)
+    )
 
 
 def _loose_fit(problem: Problem, start: Floats, solver: Solver) -> Fit:
