@@ -4,6 +4,7 @@ import math
 import os
 import sys
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path, PurePosixPath
 
 from lensframe.errors import InputError
@@ -18,7 +19,8 @@ _CGROUPS = Path("/sys/fs/cgroup")
 
 def memory_limit() -> tuple[float, str]:
     """The bytes that the tightest limit allows, and words for it that such a number completes."""
-    return min([(math.inf, ""), *_physical(), *_control_groups(), *_resource_limits()])
+    groups = _control_groups(_PROCESS, _CGROUPS)
+    return min([(math.inf, ""), *_physical(), *groups, *_resource_limits()])
 
 
 def require_memory(bytes_needed: float, what: str, cure: str) -> None:
@@ -36,18 +38,21 @@ def _physical() -> Iterator[tuple[float, str]]:
         yield pages * os.sysconf("SC_PAGE_SIZE"), "this machine has"
 
 
-def _control_groups() -> Iterator[tuple[float, str]]:
+@cache
+def _control_groups(process: Path, root: Path) -> list[tuple[float, str]]:
     """Linux's limits on a container or a batch job: on the process's group, or any above it."""
     groups = {"": "/", "memory": "/"}  # by controller; cgroup v2 names none
-    for line in _lines(_PROCESS / "cgroup"):
+    for line in _lines(process / "cgroup"):
         _, controllers, group = line.split(":", 2)
         groups |= dict.fromkeys(controllers.split(","), group)
-    for controller, file in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
-        own = PurePosixPath(groups[controller].lstrip("/"))
-        for folder in (own, *own.parents):
-            for line in _lines(_CGROUPS / controller / folder / file):
-                if line.isdecimal():  # else "max"
-                    yield int(line), "this container or job is limited to"
+    return [
+        (int(line), "this container or job is limited to")
+        for controller, file in (("", "memory.max"), ("memory", "memory.limit_in_bytes"))
+        for own in [PurePosixPath(groups[controller].lstrip("/"))]
+        for folder in (own, *own.parents)
+        for line in _lines(root / controller / folder / file)
+        if line.isdecimal()  # else "max"
+    ]
 
 
 def _resource_limits() -> Iterator[tuple[float, str]]:
@@ -56,12 +61,12 @@ def _resource_limits() -> Iterator[tuple[float, str]]:
         return
     import resource
 
-    status = dict(line.partition(":")[::2] for line in _lines(_PROCESS / "status"))
     for kind, key, flag in (
         (resource.RLIMIT_AS, "VmSize", "-v"),
         (resource.RLIMIT_DATA, "VmData", "-d"),
     ):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            status = dict(line.partition(":")[::2] for line in _lines(_PROCESS / "status"))
             used = 1024 * int(status.get(key, "0 kB").split()[0])
             yield max(limit - used, 0), f"`ulimit {flag}` leaves"
 

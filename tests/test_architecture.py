@@ -76,7 +76,7 @@ LAYERS = [
     "reconstruction strong",
     "simulate studies testing cli __main__",
 ]
-FIT_LAYERS = ["objective", "newton", "strategy", "hybrid refinement uncertainty"]
+FIT_LAYERS = ["tightening objective", "newton", "strategy", "hybrid refinement uncertainty"]
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,16 @@
 """The contract of a grid."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from lensframe.arrays import Booleans, Floats, Integers, Sparse
 from lensframe.contracts.plugin import Plugin
 from lensframe.data.field import DataField
 from lensframe.frame import Frame
+from lensframe.linalg.sparse import scaled_rows
 
 # Explicit diffusion is stable up to 1/4; this much also damps the checkerboard mode.
 _DIFFUSION_STEP = 1 / 6
@@ -91,11 +92,15 @@ class Geometry(Plugin):
             values = values - (time / steps) * (self._diffusion @ values)
         return values
 
+    def _sampled(self, quantities: Sequence[str], x: Floats, y: Floats, psi: Floats) -> Floats:
+        """(quantities, points): ψ or α of one potential, for which a grid needs no matrices."""
+        return np.array([self.operator(quantity, x, y) @ psi for quantity in quantities])
+
     @cached_property
     def _laplacian(self) -> Sparse:
         first = self.differences(1)
-        return (first.T @ first).tocsr()
+        return first.T.tocsr() @ first
 
     @cached_property
     def _diffusion(self) -> Sparse:
-        return (sparse.diags_array(1 / self.share) @ self._laplacian).tocsr()
+        return scaled_rows(self._laplacian, 1 / self.share)

@@ -5,6 +5,7 @@ This is the aperture mass with a matched filter: the square of its signal-to-noi
 """
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -84,6 +85,7 @@ def _filtered(sums: Floats, cell: float, noise_power: float) -> Iterator[Respons
             yield Response(ratios, inside[covered], float(np.sqrt(1 + seen / noise_power)))
 
 
+@cache
 def _filter(taper: float) -> Complexes:
     """Picks out the tangential shear of an isothermal halo with a core of one cell."""
     steps = np.arange(-REACH, REACH + 1)

@@ -37,6 +37,9 @@ DIED: Outcome[Any] = Outcome(
 _ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
 } | {"VECLIB_MAXIMUM_THREADS": "1"}
+# Otherwise glibc hands each large temporary array back to the system, at a tenth of the time.
+_KEEP_FREED = {"MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+_ENVIRONMENT = _ONE_THREAD | {key: os.environ.get(key, size) for key, size in _KEEP_FREED.items()}
 
 
 class _Sent(NamedTuple):
@@ -119,7 +122,7 @@ class LocalWorkers:
 
         if worker not in self._pools:
             self._pools[worker] = ProcessPoolExecutor(
-                1, initializer=prepare_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+                1, initializer=prepare_worker, initargs=(os.getpid(),), env=_ENVIRONMENT
             )
         future: Future[Any]
         try:

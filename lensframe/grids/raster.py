@@ -28,12 +28,10 @@ class Raster:
         """The six lensing fields of the grid, from its ψ."""
         geometry = self._geometry
         psi = unknowns[: len(geometry.psi_x)]
-        fields: dict[str, Any] = {
-            name: self.image(geometry.node_operator(name) @ psi)
-            if name in CURVATURES
-            else self._filled(geometry.operator(name, *self._points) @ psi)
-            for name in QUANTITIES
-        }
+        smooth = [name for name in QUANTITIES if name not in CURVATURES]
+        sampled = self._filled(geometry._sampled(smooth, *self._points, psi))
+        fields: dict[str, Any] = dict(zip(smooth, sampled, strict=True))
+        fields |= {name: self.image(geometry.node_operator(name) @ psi) for name in CURVATURES}
         piece = np.nan_to_num(self.image(geometry.piece.astype(float)), nan=-1).round().astype(int)
         observed = self.image(geometry.observed.astype(float)) > 0.5
         return Maps(*geometry.axes, **fields, piece=piece, observed=observed)

@@ -1,6 +1,7 @@
 """Any set of cells of a rectilinear grid, as in section 5 of the paper."""
 
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 from itertools import product
 
 import numpy as np
@@ -14,6 +15,8 @@ from lensframe.lens.quantities import CURVATURES
 
 _CORNERS = list(product((0, 1), (0, 1)))
 _SIDES = [(0, 1), (0, -1), (1, 0), (-1, 0)]
+_SLOPES = {"psi": (False, False), "alpha1": (True, False), "alpha2": (False, True)}
+"""Whether a quantity is differentiated along x, and along y."""
 
 
 class GridGeometry(Geometry):
@@ -73,23 +76,36 @@ class GridGeometry(Geometry):
     def operator(self, quantity: str, x: Floats, y: Floats) -> Sparse:
         if quantity in CURVATURES:
             return self.interpolation(x, y) @ self.node_operator(quantity)
+        inside, points, weights = self._stencils(x, y)
+        return _rows(points, weights(quantity), self._extend.shape[0], inside) @ self._extend
+
+    def _sampled(self, quantities: Sequence[str], x: Floats, y: Floats, psi: Floats) -> Floats:
+        if type(self).operator is not GridGeometry.operator:
+            return super()._sampled(quantities, x, y, psi)
+        inside, points, weights = self._stencils(x, y)
+        around = (self._extend @ psi).take(points)
+        return np.array([inside * np.einsum("nk,nk->n", weights(q), around) for q in quantities])
+
+    def _stencils(self, x: Floats, y: Floats) -> tuple[Booleans, Integers, Callable[[str], Floats]]:
+        """Which points lie inside, the 4 × 4 ψ points around each, and their weights in ψ or α."""
         inside, row, column, u, v = self._locate(x, y)
-        kinds = {"psi": (False, False), "alpha1": (True, False), "alpha2": (False, True)}
-        across, up = (
-            (stencils.slope_weights if slope else stencils.value_weights)(
-                np.diff(axis)[index + np.arange(-1, 2)[:, None]], fraction
-            )
-            for slope, axis, index, fraction in zip(
-                kinds[quantity], (self._xs, self._ys), (column, row), (u, v), strict=True
-            )
-        )
-        # The 4 × 4 points around a cell, each reached from the nearest corner of the cell.
+        # Each of the 16 is reached from the nearest corner of the cell.
         i, j = np.divmod(np.arange(16), 4)
         width = self._node.shape[1]
         nodes = self._node.take((row * width + column)[:, None] + (i // 2 * width + j // 2))
         points = self._around.take(9 * nodes + (3 * (i - i // 2) + j - j // 2))
-        weights = up[:, i] * across[:, j]
-        return _rows(points, weights, self._extend.shape[0], inside) @ self._extend
+
+        @cache
+        def along(axis: int, slope: bool) -> Floats:
+            edges, index, fraction = ((self._xs, column, u), (self._ys, row, v))[axis]
+            gaps = np.diff(edges)[index + np.arange(-1, 2)[:, None]]
+            return (stencils.slope_weights if slope else stencils.value_weights)(gaps, fraction)
+
+        def weights(quantity: str) -> Floats:
+            across, up = _SLOPES[quantity]
+            return np.asarray(along(1, up)[:, i] * along(0, across)[:, j])
+
+        return inside, points, weights
 
     def differences(self, order: int) -> Sparse:
         if order == 1:

@@ -8,7 +8,9 @@ from lensframe.arrays import Floats, Integers, Sparse
 
 def widened(matrix: Sparse, columns: int) -> Sparse:
     """The same rows, with empty columns on the right."""
-    rows = sparse.csr_array(matrix)
+    rows = matrix if isinstance(matrix, sparse.csr_array) else sparse.csr_array(matrix)
+    if rows.shape[1] == columns:
+        return rows
     return sparse.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], columns))
 
 
@@ -16,6 +18,12 @@ def scaled_rows(matrix: Sparse, factors: Floats) -> Sparse:
     """diag(factors) @ matrix."""
     data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
     return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def diagonal(values: Floats) -> Sparse:
+    """diag(values)."""
+    places = np.arange(len(values) + 1, dtype=np.int32)
+    return sparse.csr_array((values, places[:-1], places), (len(values),) * 2)
 
 
 def selection(columns: Integers, size: int) -> Sparse:

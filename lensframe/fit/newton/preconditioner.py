@@ -10,6 +10,7 @@ rank. With A = LLᵀ and W = L⁻¹U, z follows from the small matrix E − Wᵀ
 back-substitution. docs/linear-system.md derives U and E.
 """
 
+import weakref
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +42,7 @@ class Factor:
         self.pinned, self.free_sheet = linear.pinned, problem.free_sheet
         self.unknowns = linear.state.unknowns
         self._varied = problem.components.columns
+        self._made_for = weakref.ref(linear)
         moves = np.r_[np.ones(problem.psi_count), 1 - linear.pinned]
         moves[gauge_points(geometry)] = 0
         moving = (moves[self._varied] > 0) & bool(linear.terms)  # priors alone are sparse
@@ -103,6 +105,10 @@ class Factor:
             and np.array_equal(self.pinned, linear.pinned)
             and np.array_equal(self._varied, problem.components.columns)
         )
+
+    def inverts(self, linear: Linearisation) -> bool:
+        """Whether it is the inverse of this very curvature, but for the ridge."""
+        return self._made_for() is linear and not (linear.damping or linear.has_stand_in)
 
     def solve(self, columns: Floats) -> Floats:
         """The inverse curvature times each column."""

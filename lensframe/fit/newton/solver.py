@@ -141,6 +141,8 @@ class Solver:
         if factor is None or not factor.suits(linear) or self._wasted > 0:
             factor = None
             factor = self.refactor(linear)
+        if weights is None and factor.inverts(linear):
+            return factor.solve(descents)
         apply = partial(linear.apply, weights=weights)
         found = gmres(apply, factor.solve, descents, 0.01, _MOST_ITERATIONS)
         return found.columns

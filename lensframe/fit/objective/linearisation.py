@@ -12,7 +12,7 @@ from lensframe.fit.objective.joint_term import linearised
 from lensframe.fit.objective.linear_term import LinearTerm
 from lensframe.fit.objective.prior_curvature import sparse_curvature
 from lensframe.fit.objective.problem import State
-from lensframe.linalg.sparse import scaled_rows
+from lensframe.linalg.sparse import diagonal, scaled_rows
 
 LEAST_PRECISION = 1e-9
 """Holds a parameter without a prior whose data are all held out."""
@@ -132,13 +132,12 @@ class Linearisation:
         problem = self.state.problem
         kappa, squared = problem.sheets.kappa, self.state.scale**2
         stiffness = problem.strength * squared[problem.geometry.piece]
-        on_kappa = scaled_rows(self.regularizer_curvature, stiffness) + sparse.diags_array(
-            ridge + self._ceiling_curvature
-        )
+        on_kappa = scaled_rows(self.regularizer_curvature, stiffness)
+        on_kappa = on_kappa + diagonal(ridge + self._ceiling_curvature)
         own = self.parameter_precision
-        rest = scaled_rows(problem.shear_curvature, self.stretch**2) + sparse.diags_array(own)
+        rest = scaled_rows(problem.shear_curvature, self.stretch**2) + diagonal(own)
         pairs = [pair for term in self.terms for pair in term.stand_in.factors]
-        pairs += [(kappa, on_kappa @ kappa), (sparse.eye_array(len(own), format="csr"), rest)]
+        pairs += [(kappa, on_kappa @ kappa), (diagonal(np.ones(len(own))), rest)]
         # One product of stacked factors costs less than sums of sparse matrices.
         left, right = (sparse.vstack(side, format="csr") for side in zip(*pairs, strict=True))
         return left.T.tocsr() @ right

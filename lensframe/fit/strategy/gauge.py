@@ -23,7 +23,7 @@ def in_physical_gauge(fit: Fit) -> Fit:
             np.sum((kappa * geometry.area)[nodes] / np.conj(place[peak] - place[nodes])) / np.pi
         )
         x, y = geometry.x[[peak]], geometry.y[[peak]]
-        level, *slope = ((geometry.operator(q, x, y) @ psi)[0] for q in ("psi", "alpha1", "alpha2"))
+        level, *slope = geometry._sampled(("psi", "alpha1", "alpha2"), x, y, psi)[:, 0]
         tilt = wanted - complex(*slope)
         plane = tilt.real * (geometry.psi_x - x) + tilt.imag * (geometry.psi_y - y) - level
         psi += plane * (geometry.psi_piece == piece)

@@ -17,7 +17,7 @@ class Smoothness(Regularizer):
 
     def setup(self, geometry: Geometry) -> None:
         first = geometry.differences(1)
-        self._matrix = (first.T @ first).tocsr()
+        self._matrix = first.T.tocsr() @ first
 
     def value(self, kappa: Floats) -> float:
         return float(kappa @ self.gradient(kappa)) / 2

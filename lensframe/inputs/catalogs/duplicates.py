@@ -53,7 +53,8 @@ def _close_fraction(x: Floats, y: Floats) -> tuple[float, float]:
     if len(x) > _STRIPS * _ROWS_IN_A_STRIP:
         starts = np.linspace(0, len(x) - _ROWS_IN_A_STRIP, _STRIPS).astype(int)
         points = points[(starts[:, None] + np.arange(_ROWS_IN_A_STRIP)).ravel()]
-    nearest = KDTree(points).query(points, [2], distance_upper_bound=2 * radius)[0]
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    nearest = tree.query(points, [2], distance_upper_bound=2 * radius)[0]
     inner, ring = np.sum(nearest < radius), np.sum((nearest >= radius) & np.isfinite(nearest))
     # Close rows come in pairs, which doubles the variance of their count.
     excess = inner - ring / 3

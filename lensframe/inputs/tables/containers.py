@@ -105,7 +105,9 @@ def from_memory(source: Any, name: str = "the table") -> RawTable:
     with reading(name, "a table"):
         if type(source).__name__ == "DataFrame":
             source = {str(key): source[key].to_numpy() for key in source.columns}
-        table = Table(dict(source) if isinstance(source, Mapping) else source, copy=False)
+        table = source
+        if type(source) is not Table:
+            table = Table(dict(source) if isinstance(source, Mapping) else source, copy=False)
         columns = []
         for key, column in table.columns.items():
             if isinstance(column, SkyCoord):

@@ -1,6 +1,8 @@
 """The mass within circles."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
 _RIM_STEP = 0.3
 """Arcsec between the points of a rim, so that they resolve the galaxies that it passes."""
 _RIM_POINTS = (256, 4096)
+_BATCH_ELEMENTS = 100_000
 
 
 @dataclass(frozen=True)
@@ -115,7 +118,7 @@ def parse_aperture(text: str) -> Aperture:
 def aperture_mass(record: Record, x: float, y: float, radius: float) -> ApertureMass:
     """The mass in a circle around x, y. All three are arcsec."""
     whole = np.pi * radius**2
-    own = disc(record, x, y, radius)
+    (own,) = discs(record, x, y, [radius])
 
     def numbers(found: Disc) -> tuple[float | None, float | None, float, float | None]:
         mean, error = found.mean(whole)
@@ -126,18 +129,23 @@ def aperture_mass(record: Record, x: float, y: float, radius: float) -> Aperture
 
     mass = ApertureMass(*numbers(own), covered_fraction(own.area, whole), radius)
     if record.modelled is not None:
-        modelled = numbers(disc(record.modelled, x, y, radius))
+        modelled = numbers(*discs(record.modelled, x, y, [radius]))
         vars(mass).update(zip((f"modelled_{n}" for n in mass._fields), modelled, strict=False))
     return mass
 
 
-def disc(record: Record, x: float, y: float, radius: float) -> Disc:
+def discs(record: Record, x: float, y: float, radii: Sequence[float]) -> list[Disc]:
+    """The integrals within each of these circles about one centre."""
+    pairs = zip(radii, disc_weights(record.maps, x, y, radii), strict=True)
+    return [_disc(record, x, y, radius, weights) for radius, weights in pairs]
+
+
+def _disc(record: Record, x: float, y: float, radius: float, weights: Floats) -> Disc:
     """The grid's part is the integral of the bilinear map, and a component's is exact.
 
     Where the field's edge cuts the circle, components too count by their means in the cells.
     """
     maps, samples = record.maps, record.samples
-    weights = disc_weights(maps, x, y, radius)
     used, area = weights > 0, float(weights.sum())
     by_flux = maps.components and covered_fraction(area, np.pi * radius**2) == 1
     total = float((maps.grid if by_flux and maps.grid else maps).kappa[used] @ weights[used])
@@ -148,13 +156,21 @@ def disc(record: Record, x: float, y: float, radius: float) -> Disc:
     if samples is None:
         return Disc(area, total, None)
     if not (by_flux and has_lens_samples(record)):
-        return Disc(area, total, np.array([sample[used] @ weights[used] for sample in samples]))
+        return Disc(area, total, _weighted_sums(samples, weights))
     operator = sparse.csr_array(weights.reshape(1, -1)) @ node_operator(maps, "kappa")
     changes = grid_changes(record, operator)[:, 0]
     for mass in maps.components:
         points = _RIM_POINTS[0] if mass.galaxies else _RIM_POINTS[0] // 4
         changes += disc_integral(mass.changes, complex(x, y), radius, points)
     return Disc(area, total, total + changes)
+
+
+def _weighted_sums(images: Floats, weights: Floats) -> Floats:
+    """Of each image, which may be NaN where the weight is 0."""
+    used = np.flatnonzero(weights > 0)
+    parts = np.array_split(images, 1 + len(images) * len(used) // _BATCH_ELEMENTS)
+    picked = (part.reshape(len(part), weights.size).take(used, axis=1) for part in parts)
+    return np.concatenate([part @ weights.take(used) for part in picked])
 
 
 def coverage_warning(name: str, covered: float) -> str | None:
@@ -174,26 +190,33 @@ def covered_fraction(area: float, whole: float) -> float:
     return 1.0 if area > whole * (1 - 2e-4) else area / whole
 
 
-def disc_weights(maps: Maps, x: float, y: float, radius: float) -> Floats:
-    """The arcsec² for each grid point that integrate a bilinear map over the disc's field."""
+def disc_weights(maps: Maps, x: float, y: float, radii: Sequence[float]) -> Iterator[Floats]:
+    """For each disc, the arcsec² at each grid point that integrate a bilinear map over it."""
     xs, ys = maps.xs - x, maps.ys - y
     (near_x, far_x), (near_y, far_y) = _reaches(xs), _reaches(ys)
-    whole = maps.cells & (far_x**2 + far_y[:, None] ** 2 <= radius**2)
-    crossed = maps.cells & ~whole & (near_x**2 + near_y[:, None] ** 2 < radius**2)
-    shares = np.tile(whole * np.outer(np.diff(ys), np.diff(xs)) / 4, (2, 2, 1, 1))
-    row, column = np.nonzero(crossed)
+    near, far = (
+        np.where(maps.cells, np.hypot(across, up[:, None]), np.inf)
+        for across, up in ((near_x, near_y), (far_x, far_y))
+    )
+    limits = np.reshape(radii, (-1, 1, 1))
+    circle, row, column = np.nonzero((near < limits) & (far > limits))
     edges = (xs[column], xs[column + 1], ys[row], ys[row + 1])
-    shares[:, :, row, column] = _crossed_shares(*edges, radius)
-    weights = np.zeros((len(ys), len(xs)))
-    for j, i in np.ndindex(2, 2):
-        weights[j : j + len(ys) - 1, i : i + len(xs) - 1] += shares[j, i]
-    return weights
+    crossed = _crossed_shares(*edges, limits.take(circle))
+    corners = (row + np.arange(2)[:, None, None]) * len(xs) + column + np.arange(2)[:, None]
+    quarters = np.outer(np.diff(ys), np.diff(xs)) / 4
+    for index, radius in enumerate(radii):
+        own, whole = circle == index, quarters * (far <= radius)
+        weights = np.zeros((len(ys), len(xs)))
+        np.add.at(weights.ravel(), corners[..., own], crossed[..., own])
+        for rows, columns in product((np.s_[:-1], np.s_[1:]), repeat=2):
+            weights[rows, columns] += whole
+        yield weights
 
 
 def _crossed_shares(
-    left: Floats, right: Floats, bottom: Floats, top: Floats, radius: float
+    left: Floats, right: Floats, bottom: Floats, top: Floats, radius: Floats
 ) -> Floats:
-    """(2, 2, cells): the weights of the corners of the cells that the circle crosses.
+    """(2, 2, cells): the weights of the corners of the cells that their circles cross.
 
     The map is linear along upright strips. These are summed by Gauss's rule in the angle of
     x = radius sin(angle), between the kinks where the circle meets a cell's bottom or top.

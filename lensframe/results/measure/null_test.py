@@ -53,7 +53,7 @@ def b_mode_test(record: Record) -> NullTest | None:
     variance = np.bincount(bins, abs(residual) ** 2) / 2
 
     offset = (place - centres[:, None]) / (spacing / 2)
-    pattern = 1j * offset**2 * np.exp(-(abs(offset) ** 2) / 2)
+    pattern = 1j * offset**2 * np.exp(-(offset.real**2 + offset.imag**2) / 2)
     sums = (pattern.conj() @ total).real
     values, vectors = np.linalg.eigh(((pattern.conj() * variance) @ pattern.T).real)
     # Apertures over empty sky have no variance, and count for nothing.

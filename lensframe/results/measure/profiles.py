@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from lensframe.arrays import Floats, Integers
 from lensframe.errors import InputError
 from lensframe.lens.maps import Maps
-from lensframe.results.measure.apertures import Disc, covered_fraction, disc
+from lensframe.results.measure.apertures import Disc, covered_fraction, discs
 from lensframe.results.measure.pixels import finest_cell
 from lensframe.results.record import Record, Table, tables_of
 
@@ -26,9 +26,9 @@ def radial_profile(
     """
     edges = _edges(record.maps, bins) if isinstance(bins, int) else bins
     rows = []
-    within = disc(record, x, y, edges[0]) if edges[0] else Disc(0.0, 0.0, None)
-    for inner, outer in pairwise(edges):
-        whole = disc(record, x, y, outer)
+    found = discs(record, x, y, list(edges if edges[0] else edges[1:]))
+    within = found.pop(0) if edges[0] else Disc(0.0, 0.0, None)
+    for (inner, outer), whole in zip(pairwise(edges), found, strict=True):
         ring, within = whole.less(within), whole
         kappa, kappa_error = ring.mean(np.pi * outer**2)
         mean, mean_error = whole.mean(np.pi * outer**2)
