@@ -6,6 +6,7 @@ import numpy as np
 
 from lensframe.arrays import Floats
 from lensframe.errors import InputError
+from lensframe.fit.newton.preconditioner import Factor
 from lensframe.fit.newton.solver import LOOSE, Fit, Solver
 from lensframe.fit.objective.linearisation import Linearisation
 from lensframe.fit.objective.link import Link
@@ -46,6 +47,22 @@ def laplace_draws(fit: Fit, solver: Solver, count: int, rng: np.random.Generator
         draws[done : done + size] = fit.unknowns + steps.T
         done += size
     return draws
+
+
+def unseen_field(fit: Fit, solver: Solver, count: int, rng: np.random.Generator) -> Floats:
+    """(count, unknowns): the errors from a zero-mean field, which refits to other noise all share.
+
+    With H the curvature and Q the prior's share, noise scatters a fit by H⁻¹(H − Q)H⁻¹. The rest of
+    H⁻¹ is H⁻¹QH⁻¹: the fit's answer to moving the prior's mean by a field drawn from that prior.
+    """
+    state = State(fit.problem, fit.unknowns)
+    linear, prior = Linearisation(state), Linearisation(state, terms=[])
+    factor, steps = Factor(prior), []
+    for size in _batches(count, len(fit.unknowns)):
+        fields = factor.draw(size, rng)
+        fields[fit.problem.psi_count :] = 0
+        steps.append(solver.respond(linear, prior.apply(fields)).T)
+    return np.vstack(steps)
 
 
 def smoothing_bias(fit: Fit, solver: Solver) -> Floats:

@@ -12,6 +12,7 @@ from lensframe.arrays import Floats
 from lensframe.errors import InputError
 from lensframe.executor import Executor
 from lensframe.fit import uncertainty
+from lensframe.fit.hybrid.skew import skewed_parameters
 from lensframe.fit.newton.solver import LOOSE, Fit, Solver
 from lensframe.fit.strategy.stages import Solution
 from lensframe.run.config.settings import RunConfig, SolverOptions
@@ -24,6 +25,8 @@ class ErrorBars:
 
     draws: Floats | None = None
     """(samples, unknowns): joint draws of ψ and of every parameter."""
+    parameter_draws: Floats | None = None
+    """(samples, parameters): those to report. Gaussian draws are bent to the likelihood here."""
     linear: bool = True
     """Whether the draws are Gaussian, and so describe a lens to first order only."""
     significance: Floats | None = None
@@ -50,8 +53,14 @@ def error_bars(
                 draws = uncertainty.laplace_draws(fit, solver, config.samples, draw_rng)
             else:
                 draws = _refitted(fit, method, config, executor, progress, found.warnings)
+                if fit.problem.regularizer.zero_mean:
+                    draws += uncertainty.unseen_field(fit, solver, len(draws), draw_rng)
             found.draws = _with_common_modes(draws, solution, solver, draw_rng)
             found.facts["errors"] = {"method": method, "samples": len(draws)}
+            found.parameter_draws = found.draws[:, fit.problem.psi_count :]
+        if found.linear and found.draws is not None:
+            with survived("The errors of faint halos are only Gaussian", found.warnings):
+                found.parameter_draws = skewed_parameters(fit, found.draws, solver)
         if not maps:
             return found
         with survived("The map has no S/N", found.warnings):

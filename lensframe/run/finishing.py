@@ -134,7 +134,8 @@ def _lens(scene: Scene, solution: Solution, bars: ErrorBars) -> Result:
     if solution.unconstrained is not None and solution.unconstrained.any():
         maps = replace(maps, unconstrained=raster.image(solution.unconstrained * 1.0) > 0.5)
     samples, psi = (None, None) if draws is None else lens_samples(problem, unknowns, draws, maps)
-    numbers = fitted_numbers(problem, unknowns, bars.draws, scene.frame, bool(scene.config.halo))
+    in_order = bool(scene.config.halo)
+    numbers = fitted_numbers(problem, unknowns, bars.parameter_draws, scene.frame, in_order)
     summary = {
         "converged": solution.fit.converged,
         "grid": _grid_facts(maps),

@@ -46,14 +46,10 @@ class FittedNumbers:
     warnings: list[str] = field(default_factory=list)
 
     def _derived(
-        self,
-        plugin: LikelihoodTerm | MassComponent,
-        own: slice,
-        unknowns: Floats,
-        draws: Floats | None,
+        self, plugin: LikelihoodTerm | MassComponent, vectors: Floats
     ) -> dict[str, _Number]:
         """A plugin's numbers. A fault in its `derived` must not cost the finished fit."""
-        values = _values(plugin, own, unknowns, draws)
+        values = _values(plugin, vectors)
         try:
             return _numbers([plugin.derived(p) for p in values])
         except Exception as error:
@@ -83,16 +79,18 @@ class FittedNumbers:
 def fitted_numbers(
     problem: Problem, unknowns: Floats, draws: Floats | None, frame: Frame, in_order: bool
 ) -> FittedNumbers:
-    """`derived` of every term and component, at the fit and at each of the draws.
+    """`derived` of every term and component, at the fit and at each draw of the parameters.
 
     A term's numbers keep their plain names unless two collide. A component's are `label.name`.
     Halos come by falling mass, or `in_order`, as the components do.
     """
-    found = FittedNumbers()
-    of_terms = [
-        (link.term.name, found._derived(link.term, link.own, unknowns, draws))
-        for link in problem.links
-    ]
+    found, first = FittedNumbers(), problem.psi_count
+    rows = np.vstack([unknowns[first:], *([] if draws is None else [draws])])
+
+    def vectors(own: slice) -> Floats:
+        return rows[:, own.start - first : own.stop - first]
+
+    of_terms = [(x.term.name, found._derived(x.term, vectors(x.own))) for x in problem.links]
     uses = Counter(name for _, numbers in of_terms for name in numbers)
     for label, numbers in of_terms:
         for name, number in numbers.items():
@@ -101,9 +99,9 @@ def fitted_numbers(
     for label, component, own in zip(
         _labels(components.items), components.items, components.slices, strict=True
     ):
-        numbers = found._derived(component, own, unknowns, draws)
+        numbers = found._derived(component, vectors(own))
         if is_halo(component):
-            numbers = _centre(component, own, unknowns, draws, frame) | numbers
+            numbers = _centre(component, vectors(own), frame) | numbers
             found.halos.append(_halo(label, type(component).name, numbers))
         places = _places(component, unknowns[own], frame)
         for name, number in numbers.items():
@@ -121,12 +119,9 @@ def _labels(components: tuple[MassComponent, ...]) -> Iterator[str]:
         yield name if uses[name] == 1 else f"{name}_{seen[name]}"
 
 
-def _values(
-    plugin: LikelihoodTerm | MassComponent, own: slice, unknowns: Floats, draws: Floats | None
-) -> list[dict[str, Any]]:
+def _values(plugin: LikelihoodTerm | MassComponent, vectors: Floats) -> list[dict[str, Any]]:
     """The parameters at the fit, and then at each draw, within their bounds."""
     declared = plugin.parameters
-    vectors = np.vstack([unknowns[own], *([] if draws is None else [draws[:, own]])])
     vectors = np.clip(vectors, flattened(declared, "low"), flattened(declared, "high"))
     return list(map(unpacker(declared), vectors))
 
@@ -154,16 +149,14 @@ def _wrapped(samples: Floats, value: Any, period: float) -> Floats:
     return np.asarray(samples - period * np.round((samples - value) / period))
 
 
-def _centre(
-    halo: MassComponent, own: slice, unknowns: Floats, draws: Floats | None, frame: Frame
-) -> dict[str, _Number]:
-    values = _values(halo, own, unknowns, draws)
+def _centre(halo: MassComponent, vectors: Floats, frame: Frame) -> dict[str, _Number]:
+    values = _values(halo, vectors)
     columns = {axis: np.array([p[axis] for p in values]) for axis in "xy"}
     if frame.center is not None:
         ra, dec = frame.to_sky(columns["x"], columns["y"])
         columns |= {"ra": _wrapped(ra, ra[0], 360), "dec": dec}
     return {
-        name: _Number(float(column[0]), None if draws is None else column[1:])
+        name: _Number(float(column[0]), column[1:] if len(column) > 1 else None)
         for name, column in columns.items()
     }
 

@@ -155,7 +155,7 @@ def test_every_fitted_number_has_a_name_an_error_and_samples():
     problem, best, drawn = posed(
         Ellipse().replace(name="halo1"), heavy, terms=(Probe(), other), draws=400, scatter=0.1
     )
-    found = fitted_numbers(problem, best, drawn, SKY, False)
+    found = fitted_numbers(problem, best, drawn[:, problem.psi_count :], SKY, False)
     named, samples = found.parameters, found.tables["parameter_samples"]
     assert {"probe.level", "other.level", "h0", "halo1.m200", "halo2.ra"} <= named.keys()
     assert (named["h0"]["value"], named["h0"]["error"]) == pytest.approx((70, 0.1), rel=0.1)
@@ -175,7 +175,8 @@ def test_every_fitted_number_has_a_name_an_error_and_samples():
 @pytest.mark.parametrize("fault", [lambda: 1 / 0, lambda: 1j, lambda: 3 * u.km])
 def test_a_fault_in_derived_costs_only_a_warning(fault):
     faulty = Blob().replace(derived=lambda p: {"size": fault()})
-    found = fitted_numbers(*posed(faulty), SKY, False)
+    problem, best, drawn = posed(faulty)
+    found = fitted_numbers(problem, best, drawn[:, problem.psi_count :], SKY, False)
     assert (found.parameters["blob.b"]["value"], "blob.size" in found.parameters) == (9, False)
     assert "`derived` of 'blob' failed" in found.warnings[0]
 

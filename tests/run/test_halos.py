@@ -22,6 +22,7 @@ from lensframe.simulate import MockOptions, simulate
 from lensframe_plugins import Gradient
 
 REDSHIFTS = {"z_lens": 0.3, "z_source": 1.0}
+COSMOS = LensCosmo(0.3, 1.0, FlatLambdaCDM(70, 0.3))
 MERGER = ((-40, 10, 7e14), (50, -30, 4e14))
 
 
@@ -32,20 +33,24 @@ def _small_and_quick(monkeypatch):
         yield
 
 
-@cache
-def shapes(halos, seed=0, noise=0.15):
-    """Behind NFW halos (x, y, M200) of concentration 4, by lenstronomy."""
-    rng, cosmos = np.random.default_rng(seed), LensCosmo(0.3, 1.0, FlatLambdaCDM(70, 0.3))
-    x, y = rng.uniform(-250, 250, (2, 1500))
+def reduced_shear(halos, x, y):
+    """Of NFW halos (x, y, M200) of concentration 4, by lenstronomy."""
     arguments = [
-        dict(zip(("Rs", "alpha_Rs"), cosmos.nfw_physical2angle(mass, 4), strict=True))
+        dict(zip(("Rs", "alpha_Rs"), COSMOS.nfw_physical2angle(mass, 4), strict=True))
         | {"center_x": across, "center_y": up}
         for across, up, mass in halos
     ]
     xx, xy, _, yy = LensModel(["NFW"] * len(halos)).hessian(x, y, arguments)
     g = ((xx - yy) / 2 + 1j * xy) / (1 - (xx + yy) / 2)
     g[abs(g) > 1] = 1 / g[abs(g) > 1].conj()
-    e = g + rng.normal(0, noise, (len(x), 2)) @ [1, 1j]
+    return g
+
+
+@cache
+def shapes(halos, seed=0, noise=0.15):
+    rng = np.random.default_rng(seed)
+    x, y = rng.uniform(-250, 250, (2, 1500))
+    e = reduced_shear(halos, x, y) + rng.normal(0, noise, (len(x), 2)) @ [1, 1j]
     return {"x": x, "y": y, "e1": e.real, "e2": e.imag}
 
 
@@ -108,6 +113,36 @@ def test_a_placed_halo_works_beside_any_regularizer(options):
     result = run(shapes(MERGER[:1]), halo=["-30,0"], errors="none", **options)
     assert result.summary["weight"] == options["weight"]
     assert result.summary["halos"][0]["m200"] == pytest.approx(7e14, rel=0.4)
+
+
+def test_a_halo_that_is_asked_for_but_not_seen_gets_a_warning():
+    result = run(shapes(MERGER[:1]), halo=["-30,0", "150,-150"], errors="none")
+    (warning,) = (text for text in result.warnings if "do not detect" in text)
+    assert "'halo2'" in warning
+
+
+def test_a_faint_halos_interval_is_that_of_the_likelihood_ratio():
+    table = shapes(((0, 0, 3e13),), noise=0.3)
+    fixed = {f"{name}_sigma": 0 for name in ("position", "ellipticity", "concentration")}
+    profile = {"name": "nfw", "concentration": 4, "m200": 1e14, "m200_sigma": 2} | fixed
+    result = run(table, halo=["0,0"], halo_profile=profile, weight=1e6, samples=4000)
+
+    masses, e = np.geomspace(1e12, 3e14, 200), table["e1"] + 1j * table["e2"]
+    misfit = [abs(e - reduced_shear([(0, 0, m)], table["x"], table["y"])) ** 2 for m in masses]
+    cost = np.sum(misfit, axis=1) / 0.3**2 + np.log(masses / 1e14) ** 2 / 2**2
+    ends = np.log(masses[cost < cost.min() + 1][[0, -1]] / masses[np.argmin(cost)])
+    assert -ends[0] > 1.25 * ends[1]
+    (halo,) = result.summary["halos"]
+    assert np.log(np.array(halo["m200_interval"]) / halo["m200"]) == pytest.approx(ends, rel=0.1)
+
+
+def test_refits_beside_a_field_hold_what_the_field_leaves_open():
+    options = {"halo": ["-30,0"], "weight": 0.1, "apertures": ["120,-120,100arcsec"]}
+    drawn, refitted = (
+        run(shapes(MERGER[:1]), **options, errors=method, samples=count).summary["apertures"][0]
+        for method, count in (("laplace", 400), ("resimulate", 40))
+    )
+    assert refitted["mass_error"] == pytest.approx(drawn["mass_error"], rel=0.25)
 
 
 def test_a_users_own_gaussian_does_not_become_the_prior_of_the_search():

@@ -16,6 +16,7 @@ from lensframe.arrays import Complexes, Floats
 from lensframe.contracts.component import MassComponent
 from lensframe.contracts.halos import placed
 from lensframe.contracts.parameter import flattened, unpacked
+from lensframe.fit.hybrid.strength import strength_of
 from lensframe.fit.newton.preconditioner import Factor
 from lensframe.fit.newton.solver import Fit
 from lensframe.fit.objective.linear_term import LinearTerm
@@ -84,16 +85,8 @@ def candidates(fit: Fit, halo: MassComponent) -> list[Candidate]:
 def starting_values(halo: MassComponent, amplitude: float, radius: float) -> Floats:
     """The halo's start, with the one parameter moved that best scales its deflection so."""
     start, low, high = (flattened(halo.parameters, key) for key in ("start", "low", "high"))
-    p = unpacked(halo.parameters, start)
-    ring = radius * np.geomspace(0.3, 3, 12) * np.exp(2.4j * np.arange(12))
-    probes = (("alpha1", "alpha2"), p["x"] + ring.real, p["y"] + ring.imag, p)
-    own = halo.evaluate(*probes).ravel()
-    slopes = halo.derivatives(*probes, low < high).reshape(len(own), -1)
-    if not slopes.size:
-        return start
-    overlap, squares = own @ slopes, np.sum(slopes**2, axis=0) + 1e-30
-    best = np.argmax(overlap**2 / squares)
-    start[np.flatnonzero(low < high)[best]] += np.log(amplitude) * overlap[best] / squares[best]
+    if strength := strength_of(halo, start, radius):
+        start[strength.place] += np.log(amplitude) * strength.step
     return np.asarray(np.clip(start, low, high))
 
 

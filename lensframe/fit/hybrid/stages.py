@@ -86,7 +86,7 @@ def solve(
         np.ones(problem.sheets.count, bool),
         None,
         modelled=True,
-        warnings=doubts(model, task.search is not None),
+        warnings=doubts(model, task.search is not None, task.solver),
         facts={"field": dict(problem.regularizer.derived(values)), "halo_candidates": possible},
     )
 
