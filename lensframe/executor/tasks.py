@@ -1,5 +1,6 @@
 """One member of an ensemble: how it travels to a worker, runs there, and reports back."""
 
+import gc
 import os
 import pickle
 import signal
@@ -9,6 +10,7 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from typing import Any, Generic, TypeVar, cast
 
@@ -105,12 +107,19 @@ def run_batch(
         return [pack(failure(error))] * len(items), 0.0
     outcomes = []
     with one_blas_thread():
+        _freeze_libraries()
         started = time.perf_counter()
         for item in items:
             outcomes.append(_run(loaded, item))
             if time.perf_counter() - started > most_seconds:
                 break
         return outcomes, time.perf_counter() - started
+
+
+@cache
+def _freeze_libraries() -> None:
+    """Once. loky may collect garbage every second, and walking all imports costs 4% of that."""
+    gc.freeze()
 
 
 def run_packed(key: str, function: bytes, item: bytes, version: str | None) -> bytes:

@@ -94,7 +94,7 @@ def two_workers(one, other, samples, rounds):
 def against_release(ours, theirs, rounds):
     print(f"{'':<24} {'this':>7} {'release':>8} {'ratio':>6}")
     for name, job in CASES.items():
-        count = min(rounds, 3) if job.startswith("command") else rounds
+        count = rounds if job.startswith("command") else 5 * rounds  # short runs scatter more
         times = [[at_once(job, process) for process in (ours, theirs)] for _ in range(count)]
         now, then = np.median(times, axis=0)
         print(f"{name:<24} {now:>7.3f} {then:>8.3f} {now / then:>6.2f}", flush=True)

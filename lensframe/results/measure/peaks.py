@@ -69,11 +69,12 @@ def find_peaks(record: Record) -> list[Peak]:
     sigma, halos = kappa_error(record), _halos_on_summits(record, hills)
     peaks: list[Peak] = []
     for top, rise in summits:
-        peak = _peak(record, heights, top, not interior[top], halos.get(top))
         clear = min(rise, kappa.flat[top] - floor) >= least
         clear &= sigma is None or rise >= sigma.flat[top]
-        clear &= not peaks or peak.significance is None or peak.significance >= LEAST_SIGNIFICANCE
+        if peaks and record.significance is not None:
+            clear &= record.significance.flat[top] >= LEAST_SIGNIFICANCE
         if clear or top in halos:
+            peak = _peak(record, heights, top, not interior[top], halos.get(top))
             if top not in halos and len(peaks) < MOST_PEAKS:
                 peak.x_error, peak.y_error = _position_errors(record, heights, hills == top, peak)
             peaks.append(peak)
