@@ -18,6 +18,7 @@ from lensframe.results.measure.measurements import measured
 from lensframe.results.result import Result
 from lensframe.run.config.composition import Composition
 from lensframe.run.config.settings import RunConfig, overridden
+from lensframe.run.error_bars import error_bars
 from lensframe.run.loading.facts import drop_warnings
 from lensframe.run.loading.inputs import Inputs
 from lensframe.run.loading.loaded import Loaded
@@ -107,7 +108,8 @@ class Reconstruction:
         facts: dict[str, Any] = {}
         if composition.needs_ensemble:  # the workers start while this process reads and fits
             modules = (type(term).__module__ for term in composition.terms)
-            executor.prepare(Pipeline.__module__, *modules)
+            member = Pipeline if composition.regularizer is None else error_bars
+            executor.prepare(member.__module__, *modules)
         with one_thread():
             pipeline = Pipeline(composition, report)
             if composition.regularizer is not None:

@@ -308,3 +308,10 @@ def test_missing_dask_and_bad_counts_are_input_errors(monkeypatch):
         pass
     with pytest.raises(InputError, match="workers = 0"):
         Executor(0)
+
+
+def test_a_worker_for_refits_starts_without_the_slow_parts_of_scipy():
+    code = "import sys, lensframe.run.error_bars, lensframe_plugins; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert "scipy.sparse" in loaded
+    assert not loaded & {"scipy.ndimage", "scipy.spatial", "scipy.special"}

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import KDTree
+import scipy
 
 from lensframe.arrays import Booleans, Floats
 from lensframe.data.field import Bounds, Region, everywhere
@@ -55,15 +54,15 @@ def find_footprint(x: Floats, y: Floats, mask: Region = everywhere) -> Footprint
     radius = max(sparse_separation * np.sqrt((np.log(len(x)) + _VOID_MARGIN) / np.pi), 2 * pixel)
     # Only the part of a disc that lies in the box and outside the mask is evidence of a void.
     window = [2 * int(0.8 * radius / step) + 1 for step in steps]
-    evidence = ndimage.uniform_filter(allowed.astype(float), window, mode="constant")
-    clearance = ndimage.distance_transform_edt(empty, steps)
+    evidence = scipy.ndimage.uniform_filter(allowed.astype(float), window, mode="constant")
+    clearance = scipy.ndimage.distance_transform_edt(empty, steps)
     centres = clearance**2 * evidence > radius**2
     void = np.zeros(shape, bool)
     if centres.any():
         # Grow the voids through all wide empty ground, up to just short of the galaxies.
-        centres = ndimage.binary_propagation(centres, mask=clearance > 0.8 * radius)
+        centres = scipy.ndimage.binary_propagation(centres, mask=clearance > 0.8 * radius)
         reach = 0.8 * radius - sparse_separation / 3
-        void = (ndimage.distance_transform_edt(~centres, steps) < reach) & empty
+        void = (scipy.ndimage.distance_transform_edt(~centres, steps) < reach) & empty
 
     pixel_area = steps[0] * steps[1]
     area = float(np.sum(allowed & ~void) * pixel_area)
@@ -86,6 +85,6 @@ def _sparse_separation(x: Floats, y: Floats) -> float:
     points = np.column_stack([x, y])
     neighbours = min(_NEIGHBOURS, len(x) - 1)
     probes = points[:: 1 + len(x) // 50_000]
-    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    tree = scipy.spatial.KDTree(points, balanced_tree=False, compact_nodes=False)
     distance = np.quantile(tree.query(probes, [neighbours + 1])[0], 0.8)
     return float(distance * np.sqrt(np.pi / neighbours))

@@ -5,7 +5,8 @@ from functools import cache, cached_property
 from itertools import product
 
 import numpy as np
-from scipy import ndimage, sparse
+import scipy
+from scipy import sparse
 
 from lensframe.arrays import Booleans, Floats, Integers, Sparse
 from lensframe.contracts.geometry import Geometry
@@ -48,7 +49,7 @@ class GridGeometry(Geometry):
         # From here on, rows and columns count on the axes extended by the boundary ring.
         self._xs, self._ys = (np.pad(a, 1, "reflect", reflect_type="odd") for a in (xs, ys))
         self._cells = np.pad(cells, 1)
-        labels = np.pad(_at_corners(ndimage.label(cells, np.ones((3, 3)))[0]), 1)
+        labels = np.pad(_at_corners(scipy.ndimage.label(cells, np.ones((3, 3)))[0]), 1)
         self._row, self._column = row, column = np.nonzero(labels)
         self._node: Integers = np.full(labels.shape, -1, np.int32)
         self._node[row, column] = np.arange(len(row))

@@ -1,9 +1,9 @@
 """Held-out likelihood, from one Newton step per fold away from the fit to all the data."""
 
 import numpy as np
+import scipy
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from lensframe.arrays import Booleans, Floats, Integers
 from lensframe.fit.newton.solver import Fit, Solver
@@ -47,7 +47,7 @@ def assign_folds(link: Link, folds: int) -> Integers:
 
 def _close_pairs(x: Floats, y: Floats) -> Integers:
     """Labels that join blends and double detections, which would predict each other's noise."""
-    tree = KDTree(np.column_stack([x, y]), balanced_tree=False, compact_nodes=False)
+    tree = scipy.spatial.KDTree(np.column_stack([x, y]), balanced_tree=False, compact_nodes=False)
     if len(x) <= _NEIGHBOURS:
         return np.arange(len(x))
     distance = np.median(tree.query(tree.data[:: 1 + len(x) // _MOST_PROBES], [_NEIGHBOURS + 1])[0])

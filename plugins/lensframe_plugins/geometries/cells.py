@@ -1,7 +1,7 @@
 """Which cells of a grid belong to a field."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from lensframe import DataField
 from lensframe.arrays import Booleans, Floats
@@ -38,7 +38,7 @@ def field_cells(
         cells = _fill_holes(_close_gaps(observed, xs, ys, gap), np.outer(np.diff(ys), np.diff(xs)))
         if field.fine.any():  # images often lie where the mask removes the galaxies
             cells = cells | _around_fine_points(field, xs, ys, gap)
-    labels, count = ndimage.label(cells, np.ones((3, 3)))
+    labels, count = scipy.ndimage.label(cells, np.ones((3, 3)))
     points = np.bincount(labels.ravel(), _points_per_cell(field, xs, ys).ravel(), count + 1)
     points[0] = 0
     return np.asarray((points >= min(_LEAST_POINTS_IN_A_PIECE, points.max()))[labels])
@@ -55,7 +55,7 @@ def _close_gaps(cells: Booleans, xs: Floats, ys: Floats, gap: float) -> Booleans
 
 
 def _fill_holes(cells: Booleans, area: Floats) -> Booleans:
-    holes, count = ndimage.label(ndimage.binary_fill_holes(cells) & ~cells)
+    holes, count = scipy.ndimage.label(scipy.ndimage.binary_fill_holes(cells) & ~cells)
     sizes = np.bincount(holes.ravel(), area.ravel(), count + 1)
     return np.asarray(
         cells | ((sizes <= _LARGEST_BRIDGED_HOLE * area[cells].sum())[holes] & (holes > 0))

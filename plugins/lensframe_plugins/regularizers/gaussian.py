@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
+import scipy
 from pydantic import Field
 from scipy import sparse
-from scipy.special import k0e, k1e
 
 from lensframe import Arcsec, Geometry, Options, Parameter
 from lensframe.arrays import Floats, Sparse
@@ -95,7 +95,7 @@ class Gaussian(Quadratic):
 
         # Outside a disc of radius R, the likeliest field falls as K₀(k₀r), at this cost.
         size = outer * np.sqrt(np.bincount(piece, area) / np.pi)[piece]
-        beyond = 2 * np.pi * size * k1e(size) / k0e(size)
+        beyond = 2 * np.pi * size * scipy.special.k1e(size) / scipy.special.k0e(size)
         share = self._boundary / np.bincount(piece, self._boundary)[piece]
         # The boundary makes up the precision of a uniform κ, and twice that for a uniform γ₁ or γ₂.
         halved = np.bincount(piece, level)[piece] / 2

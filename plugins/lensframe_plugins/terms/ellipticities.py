@@ -1,7 +1,7 @@
 """The two ellipticities, and their scatter as a catalogue shows it."""
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from lensframe.arrays import Complexes, Floats, Integers
 
@@ -24,7 +24,7 @@ class Neighbours:
     def __init__(self, x: Floats, y: Floats, weight: Floats) -> None:
         self.sample = slice(None, None, 1 + len(x) // _MOST_PROBES)
         points = np.column_stack([x, y])
-        tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+        tree = scipy.spatial.KDTree(points, balanced_tree=False, compact_nodes=False)
         # The very nearest is left out: it is often a blend, or the same galaxy again.
         self._near = tree.query(points[self.sample], _NEIGHBOURS + 2)[1][:, 2:]
         self._weights = weight[self._near]
@@ -59,7 +59,7 @@ def scatter_about_planes(
     sample = np.arange(0, len(x), 1 + len(x) // _MOST_PROBES)
     points = np.column_stack([x, y])
     count = min(_PLANE_NEIGHBOURS + 2, len(x))
-    near = KDTree(points).query(points[sample], count)[1][:, 2:]
+    near = scipy.spatial.KDTree(points).query(points[sample], count)[1][:, 2:]
     signal = np.median(abs(values[near]), axis=1)
     quiet = signal <= np.quantile(signal, _QUIET_SHARE)
     sample, near = sample[quiet], near[quiet]

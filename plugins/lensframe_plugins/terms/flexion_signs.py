@@ -1,7 +1,7 @@
 """Flexion against the shear's gradient, which shows a catalogue's wrong signs."""
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from lensframe import Catalog
 
@@ -18,7 +18,7 @@ def disagreement(flexion: Catalog, role: str, shapes: Catalog) -> str | None:
     flexion with that estimate is linear in the shapes, and its noise is known.
     """
     some = slice(None, None, 1 + len(flexion) // _MOST_GALAXIES)
-    tree = KDTree(np.c_[shapes.x, shapes.y])
+    tree = scipy.spatial.KDTree(np.c_[shapes.x, shapes.y])
     near = tree.query(np.c_[flexion.x, flexion.y][some], min(_NEIGHBOURS, len(shapes)))[1]
     offset = (shapes.x + 1j * shapes.y)[near]
     offset -= offset.mean(axis=1, keepdims=True)

@@ -1,7 +1,7 @@
 """Tiles over the observed area, for integrals and for counts in cells."""
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from lensframe import Footprint
 from lensframe.arrays import Floats, Integers
@@ -39,4 +39,6 @@ class Tiling:
         self.of_galaxy: Integers = (np.cumsum(used) - 1)[tile]
         # A galaxy in a sliver that the samples missed goes to the nearest tile.
         lost = ~used[tile]
-        self.of_galaxy[lost] = KDTree(np.c_[self.x, self.y]).query(np.c_[x, y][lost])[1]
+        self.of_galaxy[lost] = scipy.spatial.KDTree(np.c_[self.x, self.y]).query(np.c_[x, y][lost])[
+            1
+        ]

@@ -5,7 +5,8 @@ from itertools import product
 from typing import Self
 
 import numpy as np
-from scipy import ndimage, sparse
+import scipy
+from scipy import sparse
 
 from lensframe.arrays import Complexes, Floats, Integers, Sparse
 from lensframe_plugins.terms.arc.cutout import Cutout
@@ -37,7 +38,7 @@ class Optics:
     @classmethod
     def of(cls, cutout: Cutout) -> Self:
         """For the pixels of this cutout's area."""
-        lit = ndimage.binary_dilation(np.pad(cutout.area, _RIM), iterations=_RIM)
+        lit = scipy.ndimage.binary_dilation(np.pad(cutout.area, _RIM), iterations=_RIM)
         row, column = np.array(np.nonzero(lit)) - _RIM
         step = max(_MESH_STEP / cutout.pixel, 1.0)
         while len((mesh := _cubic_mesh(row / step, column / step))[0]) > _MOST_MESH_POINTS:
@@ -48,7 +49,7 @@ class Optics:
         weights = 1 / cutout.noise[cutout.area]
         blur = sparse.diags_array(weights) @ _convolution(cutout, row, column)
         places = cutout.places(step * nodes[:, 1], step * nodes[:, 0])
-        data, parts = weights * cutout.data[cutout.area], ndimage.label(lit)[0][lit]
+        data, parts = weights * cutout.data[cutout.area], scipy.ndimage.label(lit)[0][lit]
         return cls(places, to_rays, (across, up), blur.tocsr(), data, parts)
 
 

@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy import ndimage, sparse
+import scipy
+from scipy import sparse
 
 from lensframe.arrays import Floats, Sparse
 
@@ -115,6 +116,6 @@ def _stretch(values: Floats, side: int) -> Any:
 
     margin = _MARGIN * np.ptp(values)
     counts, edges = np.histogram(values, _BINS, (values.min() - margin, values.max() + margin))
-    density = ndimage.gaussian_filter1d(counts / counts.sum(), 2, mode="constant")
+    density = scipy.ndimage.gaussian_filter1d(counts / counts.sum(), 2, mode="constant")
     shares = np.r_[0, np.cumsum((1 - _EVEN_SHARE) * density + _EVEN_SHARE / _BINS)]
     return PchipInterpolator(edges, shares / shares[-1] * (side - 1))
