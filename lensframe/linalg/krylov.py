@@ -68,8 +68,8 @@ def _cycle(
         norm = _norm(row, image)
         hessenberg[:, : j + 1, j], hessenberg[:, j + 1, j] = overlap, norm
         null[:, j + 1] = -(null[:, : j + 1] * overlap).sum(axis=1) / np.maximum(norm, 1e-12)
-        null = np.clip(null, -1e100, 1e100)
-        converged = bool(np.all(first <= goal * _norm(null, null)))
+        null[:, j + 1] = np.minimum(np.maximum(null[:, j + 1], -1e100), 1e100)
+        converged = bool((first <= goal * _norm(null, null)).all())
         if converged:
             break
     weights = np.linalg.pinv(hessenberg[:, : j + 2, : j + 1])[:, :, 0] * first[:, None]

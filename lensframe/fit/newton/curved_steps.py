@@ -33,7 +33,8 @@ def within_bounds(linear: Linearisation, step: Floats, inverse: Inverse) -> Floa
     for _ in range(_MOST_BOUND_ROUNDS):
         ends = here[own] + bounded[own]
         excess = np.clip(ends, known.low, known.high) - ends
-        crossing = np.setdiff1d(problem.psi_count + np.flatnonzero(abs(excess) > 1e-9), stopped)
+        excess[stopped - problem.psi_count] = 0
+        crossing = problem.psi_count + np.flatnonzero(abs(excess) > 1e-9)
         if not len(crossing):
             break
         picks = np.zeros((len(step), len(crossing)))

@@ -54,8 +54,9 @@ def b_mode_test(record: Record) -> NullTest | None:
 
     offset = (place - centres[:, None]) / (spacing / 2)
     pattern = 1j * offset**2 * np.exp(-(offset.real**2 + offset.imag**2) / 2)
-    sums = (pattern.conj() @ total).real
-    values, vectors = np.linalg.eigh(((pattern.conj() * variance) @ pattern.T).real)
+    sums = (pattern @ total.conj()).real
+    scaled = (pattern * np.sqrt(variance)).view(float)  # real and imaginary parts, side by side
+    values, vectors = np.linalg.eigh(scaled @ scaled.T)
     # Apertures over empty sky have no variance, and count for nothing.
     kept = values > 1e-3 * values[-1]
     if not values[-1] > 0:
