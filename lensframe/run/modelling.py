@@ -8,6 +8,7 @@ import numpy as np
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.fit.hybrid import stages
 from lensframe.fit.newton.solver import Solver
+from lensframe.fit.strategy.near_exact import is_near_exact
 from lensframe.fit.strategy.stages import Solution, solve_from
 from lensframe.fit.strategy.weights import SEARCHES
 from lensframe.registry import Registry
@@ -48,7 +49,12 @@ def fit_with_components(
 
 
 def halo_model(scene: Scene, prior: Regularizer, solver: Solver) -> Solution:
-    """A quick fit of halos beside a map of the grid alone. It gives M200 and a modelled sheet."""
+    """A fit of halos beside a map of the grid alone. It gives M200 and a modelled sheet.
+
+    For noisy data it is quick, on the grid of the search. Near-exact data would bend the halos to
+    make up for that grid, and move the masses by several times their errors.
+    """
     task = stages.Task(scene.geometry, scene.halo, "auto", None, solver)
-    terms = (*scene.terms, *scene.global_terms)
-    return stages.solve(terms, prior, scene.pivot, scene.surroundings, task, coarse=True)
+    terms = [term for term in (*scene.terms, *scene.global_terms) if not term.joint]
+    coarse = not any(map(is_near_exact, terms))
+    return stages.solve(terms, prior, scene.pivot, scene.components, task, coarse)

@@ -1,10 +1,10 @@
 """The stages of a run, which `run`, `auto` and `compare` put together in different ways."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, Self
 
 from threadpoolctl import ThreadpoolController
@@ -16,7 +16,11 @@ from lensframe.executor import Executor
 from lensframe.fit.newton.solver import Solver
 from lensframe.fit.objective.problem import Problem
 from lensframe.fit.refinement import refined
-from lensframe.fit.strategy.near_exact import is_near_exact, may_hold_images
+from lensframe.fit.strategy.near_exact import (
+    is_near_exact,
+    may_hold_images,
+    wants_strong_lensing_defaults,
+)
 from lensframe.fit.strategy.stages import Solution, solve
 from lensframe.inputs.sky_image import check_sky_image
 from lensframe.results.measure.apertures import parse_aperture
@@ -26,7 +30,7 @@ from lensframe.run.config.composition import Composition
 from lensframe.run.error_bars import ErrorBars, error_bars, survived
 from lensframe.run.finishing import assemble
 from lensframe.run.leave_one_out import with_left_out
-from lensframe.run.loading.scene import build_scene
+from lensframe.run.loading.scene import Scene, build_scene
 from lensframe.run.modelling import field_prior, fit_with_components, halo_model
 from lensframe.run.progress import Progress
 from lensframe.run.rescaling import rescaled
@@ -52,6 +56,12 @@ def _require_a_start(leading: Sequence[LikelihoodTerm], joint: Sequence[Likeliho
             )
 
 
+def _scene_builder(given: Composition) -> Callable[[], Scene]:
+    """It holds no registry, so that a pipeline can go to a worker."""
+    plugins = (given.terms, given.geometry, given.components, given.halo_profile)
+    return partial(build_scene, given.config, *plugins)
+
+
 class Pipeline:
     """The data of one run, ready to be fitted under any regularizer."""
 
@@ -61,14 +71,10 @@ class Pipeline:
         if config.leave_one_out and not any(may_hold_images(term) for term in composition.terms):
             raise InputError("leave_one_out predicts multiple images. Give some with --images.")
         progress("Reading the data")
-        scene = build_scene(
-            config,
-            composition.terms,
-            composition.geometry,
-            composition.components,
-            composition.halo_profile,
-            composition.surroundings,
-        )
+        scene = _scene_builder(composition)()
+        # Beside halos, multiple images have other errors and another grid.
+        strong = wants_strong_lensing_defaults(composition.terms)
+        self._build_halo_scene = _scene_builder(composition.with_halos()) if strong else None
         self._joint_terms = tuple(term for term in scene.terms if term.joint)
         leading = tuple(term for term in scene.terms if not term.joint)
         _require_a_start(leading, self._joint_terms)
@@ -140,6 +146,7 @@ class Pipeline:
     def _halo_model(self, executor: Executor, progress: Progress) -> tuple[Solution, ErrorBars]:
         """Beside a map of the grid alone: halos for M200, and the sheet that they imply."""
         config = self.scene.config
-        solution = halo_model(self.scene, self._field_prior, self.solver())
+        scene = self._build_halo_scene() if self._build_halo_scene else self.scene
+        solution = halo_model(scene, self._field_prior, self.solver())
         quick = config.model_copy(update={"errors": "none" if config.errors == "none" else "auto"})
         return solution, error_bars(solution, quick, executor, progress, maps=False)

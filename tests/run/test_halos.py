@@ -108,6 +108,16 @@ def test_a_run_without_halos_keeps_its_map_and_gains_m200():
     assert halo["m200"] == pytest.approx(7e14, abs=2.5 * halo["m200_error"])
 
 
+def test_beside_images_m200_comes_from_the_fit_that_halos_auto_makes():
+    images = simulate(MockOptions(lens="core", members=0, systems=4, density=1)).images
+    options = {"images": images, "z_lens": 0.3, "errors": "none", "geometry": {"core_pixel": 8}}
+    alone = Reconstruction(**options, halos="auto").run()
+    saved = {"terms": {"images": {"sigma": 0.1}}, "weight": 0.01}  # as config.toml has it
+    beside = Reconstruction(**options | saved).run()
+    assert beside.summary["halos_from"] == "companion fit"
+    assert beside.summary["halos"] == alone.summary["halos"] != []
+
+
 @pytest.mark.parametrize("options", [{"regularizer": "entropy", "weight": 30}, {"weight": 2.0}])
 def test_a_placed_halo_works_beside_any_regularizer(options):
     result = run(shapes(MERGER[:1]), halo=["-30,0"], errors="none", **options)

@@ -88,10 +88,16 @@ class Builder:
         return True
 
 
-def with_component_defaults(plugin: Plugin) -> Any:
-    """The plugin with its `defaults_with_components` for the options that were not given."""
-    defaults = getattr(plugin, "defaults_with_components", {})
-    silent = {key: v for key, v in defaults.items() if key not in plugin.config.model_fields_set}
+def with_component_defaults(plugin: Plugin, by_value: bool = False) -> Any:
+    """The plugin with its `defaults_with_components` for the options that were not given.
+
+    With `by_value`, for those at their plain default: a saved config gives every option.
+    """
+    config, defaults = plugin.config, getattr(plugin, "defaults_with_components", {})
+    given = config.model_fields_set
+    if by_value:
+        given = {k for k in defaults if getattr(config, k) != type(config).model_fields[k].default}
+    silent = {key: value for key, value in defaults.items() if key not in given}
     return plugin.replace(config=plugin.config.model_copy(update=silent)) if silent else plugin
 
 

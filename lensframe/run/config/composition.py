@@ -1,7 +1,7 @@
 """From names, classes and objects to validated plugins and a validated config."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from lensframe.contracts.component import MassComponent
@@ -76,6 +76,17 @@ class Composition:
             config = config.model_copy(update={"weight": weight})
         return cls(
             config, terms, regularizer, geometry, builder.registry, components, halo, surroundings
+        )
+
+    def with_halos(self) -> Self:
+        """From a run of the grid alone, the same run with `halos = "auto"` and no global terms."""
+        return replace(
+            self,
+            config=self.config.model_copy(update={"halos": "auto", "global_terms": ()}),
+            terms=tuple(with_component_defaults(term, by_value=True) for term in self.terms),
+            geometry=with_component_defaults(self.geometry, by_value=True),
+            components=self.surroundings,
+            surroundings=(),
         )
 
     @property

@@ -16,7 +16,7 @@ from lensframe.fit.strategy.near_exact import refines_grid
 from lensframe.frame import Frame
 from lensframe.memory import BYTES_PER_POINT, BYTES_PER_UNKNOWN, require_memory
 from lensframe.run.config.settings import RunConfig
-from lensframe.run.loading.components import read_components, set_up
+from lensframe.run.loading.components import read_components
 from lensframe.run.loading.facts import input_facts
 from lensframe.run.loading.inputs import Inputs
 from lensframe.run.loading.loaded import Loaded
@@ -53,8 +53,6 @@ class Scene:
     """Those of the config, then a halo for each position in `halo`."""
     halo: MassComponent | None = None
     """The halo profile, set up but not placed. None without halos and without a lens redshift."""
-    surroundings: tuple[MassComponent, ...] = ()
-    """What a model of halos would hold beside them, where the run's own lens has no halos."""
 
 
 def build_scene(
@@ -63,7 +61,6 @@ def build_scene(
     geometry: Geometry,
     components: Sequence[MassComponent] = (),
     halo_profile: MassComponent | None = None,
-    surroundings: Sequence[MassComponent] = (),
 ) -> Scene:
     """Set up the terms, lay the geometry over their data, and set up the components."""
     inputs = Inputs(config)
@@ -97,7 +94,6 @@ def build_scene(
         warnings=(*loaded.warnings, *doubts, *warnings),
         components=parts,
         halo=halo,
-        surroundings=tuple(set_up(each, inputs, loaded)[0] for each in surroundings),
     )
 
 
