@@ -21,7 +21,7 @@ def describe(record: Record) -> Iterator[str]:
         name = findings.halo_at(record, peak)
         rest = f"; it is halo {name}" if name else _place_error(peak)
         yield f"Peak at {_place(peak)}: κ {peak['kappa']:.2f}{strength}{rest}"
-    if record.significance is not None and not findings.marked_peaks(record):
+    if not (record.significance is None or findings.marked_peaks(record) or findings.halos(record)):
         yield "No peak is significant."
     for number, halo in enumerate(findings.halos(record), 1):
         sizes = [" ".join(answer.halo_size(record, halo))]

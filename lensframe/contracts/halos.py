@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from lensframe.contracts.component import MassComponent
-from lensframe.contracts.parameter import shape_of
+from lensframe.contracts.parameter import Parameter, shape_of
 
 
 def is_halo(component: MassComponent) -> bool:
@@ -20,6 +20,15 @@ def placed(halo: MassComponent, x: float, y: float, name: str | None = None) -> 
         low, high = (bound - old.start + start for bound in (old.low, old.high))
         parameters[axis] = replace(old, start=start, low=low, high=high)
     return halo.replace(parameters=parameters, name=name or halo.name)
+
+
+def loosened(halo: MassComponent, width: float) -> MassComponent:
+    """A copy of a set-up halo whose centre is free by at least this many arcsec."""
+    parameters = dict(halo.parameters)
+    for axis in "xy":
+        if (old := parameters[axis]).low == old.high or old.sigma < width:
+            parameters[axis] = Parameter(old.start, sigma=width)
+    return halo.replace(parameters=parameters)
 
 
 def halo_name(number: int) -> str:

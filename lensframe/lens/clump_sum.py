@@ -64,6 +64,13 @@ class ClumpSum(Mass):
         changes = partial(self._changes, ("kappa",), None)
         return tree_image(changes, self.centres, xs, ys, _ROUGH_ORDER)
 
+    def in_place(self, reach: float) -> Self:
+        if self.linear or self.offsets is None or not len(self.centres):
+            return self
+        offsets = self.offsets.copy()
+        offsets[:, np.mean(offsets[..., :2] ** 2, axis=(0, 2)) > reach**2, :2] = 0
+        return replace(self, offsets=offsets)
+
     def parts(self) -> Iterator[Self]:
         for row, numbers in enumerate(self.clumps.parameters):
             offsets = None if self.offsets is None else self.offsets[:, row : row + 1]

@@ -56,6 +56,10 @@ class Mass(ABC):
         x, y = np.meshgrid(xs, ys)
         return self.changes(("kappa",), x.ravel(), y.ravel(), rough=True).reshape(-1, *x.shape)
 
+    def in_place(self, reach: float) -> Self:
+        """With its centres held, where refits move them by over `reach` arcsec (rms)."""
+        return self
+
     def parts(self) -> Iterator[Self]:
         """Masses that add up to this one, with as few centres each as can be."""
         yield self

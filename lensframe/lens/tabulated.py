@@ -196,6 +196,10 @@ class Tabulated(Mass):
             found[:, rows] += self.evaluate(quantities, *moved).reshape(shape)[:, 0]
         return np.asarray(found - self.evaluate(quantities, x, y)[:, None])
 
+    def in_place(self, reach: float) -> Self:
+        far = self.shifts is not None and np.mean(self.shifts**2) > reach**2
+        return replace(self, shifts=None) if far else self
+
     def scaled(self, factor: float) -> Self:
         modes = None if self.modes is None else factor * self.modes
         return replace(self, series=factor * self.series, modes=modes)

@@ -123,15 +123,17 @@ def _refitted(
 
 def _member(fit: Fit, method: str, options: SolverOptions, seed: np.random.SeedSequence) -> Floats:
     rng = np.random.default_rng(seed)
+    problem, known = fit.problem, fit.problem.parameters
+    # A prior is a measurement too, which new data alone would hold fixed.
+    width = np.where(known.precision > 0, known.precision, np.inf) ** -0.5
     if method == "resimulate":
-        links = uncertainty.resimulated_links(fit, rng)
+        links, start = uncertainty.resimulated_links(fit, rng), known.start.copy()
+        # A term redraws what it has measured. A component's prior is drawn from the fitted lens.
+        own = slice(problem.components.first - problem.psi_count, None)
+        start[own] = rng.normal(fit.unknowns[problem.components.first :], width[own])
     else:
-        links = uncertainty.bootstrap_links(fit, rng)
-        # A prior is a measurement too, which resampling the data alone would hold fixed.
-        known = fit.problem.parameters
-        width = np.where(known.precision > 0, known.precision, np.inf) ** -0.5
-        moved = replace(known, start=rng.normal(known.start, width))
-        fit = replace(fit, problem=fit.problem.replace(parameters=moved))
+        links, start = uncertainty.bootstrap_links(fit, rng), rng.normal(known.start, width)
+    fit = replace(fit, problem=problem.replace(parameters=replace(known, start=start)))
     refit = uncertainty.refit(fit, links, Solver(options.tolerance, options.max_steps), LOOSE)
     if not refit.converged:
         raise InputError("A fit to the resampled data did not converge.")

@@ -37,3 +37,12 @@ def test_a_flat_top_counts_once():
 def test_insignificant_companions_are_left_out():
     assert len(positions(TWIN, significance=np.full((41, 41), 3.5))) == 2
     assert len(positions(TWIN, significance=np.full((41, 41), 1.5))) == 1
+
+
+@pytest.mark.parametrize(("significance", "count"), [(12.0, 1), (4.0, 0)])
+def test_a_strong_peak_survives_wide_errors_and_a_higher_edge(significance, count):
+    fields = halos((0, 0, 0.3, 30), (-170, 170, 0.9, 30))
+    kappa = on_grid(fields, even(), even()).kappa
+    snr = np.pad(np.full((39, 39), significance), 1)
+    samples = kappa + np.array([-0.5, 0.5])[:, None, None]
+    assert len(positions(fields, significance=snr, samples=samples)) == count

@@ -9,7 +9,7 @@ from astropy.io import fits
 from astropy.table import Column
 from astropy.wcs import WCS
 from component_examples import AXIS, BUMP, lens_of, main_halo, members, sampled_result, spheres
-from result_examples import DISTANCES, SKY, TWIN, galaxies, result_of, weak_result
+from result_examples import DISTANCES, SKY, TWIN, galaxies, on_grid, result_of, weak_result
 
 from lensframe import InputError, ReportImage, Result
 from lensframe.frame import Frame
@@ -57,6 +57,17 @@ def test_the_einstein_radius_has_the_error_of_the_samples(sphere):
     summary = measured(sphere).summary
     assert summary["einstein_radius_arcsec"] == pytest.approx(20, rel=1e-3)
     assert summary["einstein_radius_error_arcsec"] == pytest.approx(0.4, rel=0.1)
+
+
+@pytest.mark.parametrize("linear", [True, False], ids=["gaussian", "refitted"])
+def test_the_einstein_radius_of_a_faint_halo_with_an_unsure_centre(linear):
+    """An isothermal sphere's is its θ_E, wherever it lies."""
+    result, rng = sampled_result(spheres((0, 0, 2, 0)), sheet=0), np.random.default_rng(0)
+    offsets = np.zeros((60, 1, 6))
+    offsets[..., :2], offsets[..., 4] = rng.normal(0, 10, (60, 1, 2)), rng.gamma(2, 1, (60, 1)) - 1
+    halo = replace(result.maps.components[0], offsets=offsets, linear=linear)
+    error = measured(replace(result, maps=lens_of(halo))).summary["einstein_radius_error_arcsec"]
+    assert error == pytest.approx(np.std(offsets[..., 4], ddof=1), rel=0.05)
 
 
 def test_values_and_errors_at_points(sphere):
@@ -153,6 +164,23 @@ def test_a_second_fit_gives_masses_on_its_sheet(tmp_path):
     assert mass.modelled_mass_error == pytest.approx(0.02 * mass.modelled_mass, rel=1e-3)
     assert isinstance(loaded.modelled, Result)
     assert weak_result().aperture_mass((0, 0), 50).modelled_mass is None
+
+
+@pytest.mark.filterwarnings("ignore:The aperture")
+@pytest.mark.parametrize("radius", [30, 50])
+def test_a_modelled_mass_counts_the_maps_part_of_the_circle_alone(radius):
+    x, y = np.meshgrid(AXIS, AXIS)
+    without_corner = on_grid(TWIN, AXIS, AXIS, np.where((x > 12) & (y > 12), -1, 0))
+    second = sampled_result(spheres((0, 0, 5, 0)), sheet=0)
+    result = result_of(without_corner, modelled=second)
+    # κ = θ_E/2r, so each direction holds θ_E/2 times the distance to the rim or to the corner.
+    angle = np.linspace(0, 2 * np.pi, 20_000, endpoint=False)
+    reach = np.minimum(radius, 12 / np.maximum(np.minimum(np.cos(angle), np.sin(angle)), 1e-9))
+    mass = result.aperture_mass((0, 0), radius)
+    expected = 5 * np.pi * reach.mean() * DISTANCES.mass_per_arcsec2
+    assert mass.modelled_mass == pytest.approx(expected, rel=1e-3)
+    assert mass.modelled_mass_error == pytest.approx(0.02 * expected, rel=1e-2)
+    assert np.isnan(result.aperture_mass((40, 40), 5).modelled_mass)
 
 
 @pytest.mark.parametrize("frame", [SKY, Frame()], ids=["sky", "plane"])

@@ -128,6 +128,7 @@ def test_halos_are_placed_on_the_sky():
         ({"halos": 1, "halo": ["0,0", "5,5"]}, "counts the 2"),
         ({"halo": "here"}, "halo: 'here' is not a position"),
         ({"halo": "5000,0"}, "outside the field"),
+        ({"halo": ["5,5", "30,0", "5.5,5"]}, "'5,5' and '5.5,5' lie within 1 arcsec"),
         ({"halos": 1, "halo_profile": "tide"}, "no parameters x and y"),
         ({"components": {"shear": {"name": "tide"}}}, "labels a term and a component"),
         ({"components": {"group": {"name": "blub"}}}, "Did you mean 'blob'"),

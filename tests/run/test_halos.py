@@ -1,5 +1,6 @@
 """Whole runs with halos, and the stages of their fit."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -131,6 +132,20 @@ def test_a_halo_that_is_asked_for_but_not_seen_gets_a_warning():
     assert "'halo2'" in warning
 
 
+def test_a_cluster_that_has_no_halo_gets_a_warning():
+    (warning,) = run(shapes(MERGER[:1]), halo=["150,-150"], errors="none").warnings[1:]
+    assert re.match(r"The mass near x = -[345]\d″, y = \d+″ has no halo", warning)
+    assert not run(shapes(MERGER[:1]), halo=["-30,0"], errors="none").warnings
+
+
+def test_a_fixed_centre_holds_a_placed_halo_and_not_the_search():
+    options = {"halo": ["-40,10"], "halo_profile": {"position_sigma": 0}, "errors": "none"}
+    given, found = run(shapes(MERGER), halos="auto", **options).summary["halos"]
+    assert (given["x"], given["y"]) == (-40, 10)
+    free = run(shapes(MERGER), halos="auto", errors="none").summary["halos"]
+    assert min(np.hypot(h["x"] - found["x"], h["y"] - found["y"]) for h in free) < 1
+
+
 def test_a_faint_halos_interval_is_that_of_the_likelihood_ratio():
     table = shapes(((0, 0, 3e13),), noise=0.3)
     fixed = {f"{name}_sigma": 0 for name in ("position", "ellipticity", "concentration")}
@@ -146,13 +161,15 @@ def test_a_faint_halos_interval_is_that_of_the_likelihood_ratio():
     assert np.log(np.array(halo["m200_interval"]) / halo["m200"]) == pytest.approx(ends, rel=0.1)
 
 
-def test_refits_beside_a_field_hold_what_the_field_leaves_open():
+def test_refits_hold_what_the_field_and_the_priors_leave_open():
     options = {"halo": ["-30,0"], "weight": 0.1, "apertures": ["120,-120,100arcsec"]}
+    options["halo_profile"] = {"concentration_sigma": 0.03}
     drawn, refitted = (
-        run(shapes(MERGER[:1]), **options, errors=method, samples=count).summary["apertures"][0]
+        run(shapes(MERGER[:1]), **options, errors=method, samples=count).summary
         for method, count in (("laplace", 400), ("resimulate", 40))
     )
-    assert refitted["mass_error"] == pytest.approx(drawn["mass_error"], rel=0.25)
+    for part, key in (("apertures", "mass_error"), ("halos", "concentration_error")):
+        assert refitted[part][0][key] == pytest.approx(drawn[part][0][key], rel=0.25)
 
 
 def test_a_users_own_gaussian_does_not_become_the_prior_of_the_search():

@@ -157,8 +157,6 @@ class HaloSearch:
         """
         parameters = self.halo.parameters
         widths = [min(float(parameters[axis].sigma), LEAST_PRECISION**-0.5) for axis in "xy"]
-        if min(widths) == 0:
-            return 0.0
         return -float(np.log(_expected_density(model, trial.place) * 2 * np.pi * np.prod(widths)))
 
 

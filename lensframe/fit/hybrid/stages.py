@@ -8,6 +8,7 @@ import numpy as np
 
 from lensframe.contracts.component import MassComponent
 from lensframe.contracts.geometry import Geometry
+from lensframe.contracts.halos import loosened
 from lensframe.contracts.parameter import unpacked
 from lensframe.contracts.regularizer import Regularizer
 from lensframe.contracts.term import LikelihoodTerm
@@ -32,6 +33,9 @@ _UNFELT = 0.01
 _TEMPERING = 0.25
 """Doubles the images' errors: without galaxies' deviations, models reach 0.4″ and not 0.2″."""
 _ROUGH = 10 * LOOSE
+_SEARCH_WIDTH = 60.0
+"""Arcsec. A found halo starts where the data put it, so it must pay for that place through its
+prior. A narrower prior, meant for a known centre, would let every noise peak in for nothing."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class Task:
         """None where no halos are to be found."""
         if self.halo is None or not self.halos:
             return None
-        return HaloSearch(self.halo, self.solver, self.weight is None)
+        return HaloSearch(loosened(self.halo, _SEARCH_WIDTH), self.solver, self.weight is None)
 
 
 Stage: TypeAlias = Callable[[Model, Task], Model]
@@ -86,7 +90,7 @@ def solve(
         np.ones(problem.sheets.count, bool),
         None,
         modelled=True,
-        warnings=doubts(model, task.search is not None, task.solver),
+        warnings=doubts(model, task.halo, task.halos == "auto", task.solver),
         facts={"field": dict(problem.regularizer.derived(values)), "halo_candidates": possible},
     )
 

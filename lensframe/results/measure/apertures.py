@@ -23,6 +23,7 @@ _RIM_STEP = 0.3
 """Arcsec between the points of a rim, so that they resolve the galaxies that it passes."""
 _RIM_POINTS = (256, 4096)
 _BATCH_ELEMENTS = 100_000
+_REST_POINTS = 200
 
 
 @dataclass(frozen=True)
@@ -129,9 +130,33 @@ def aperture_mass(record: Record, x: float, y: float, radius: float) -> Aperture
 
     mass = ApertureMass(*numbers(own), covered_fraction(own.area, whole), radius)
     if record.modelled is not None:
-        modelled = numbers(*discs(record.modelled, x, y, [radius]))
+        modelled = numbers(_within(record.maps, own.area, record.modelled, x, y, radius))
         vars(mass).update(zip((f"modelled_{n}" for n in mass._fields), modelled, strict=False))
     return mass
+
+
+def _within(field: Maps, area: float, record: Record, x: float, y: float, radius: float) -> Disc:
+    """A record's integrals over that `area` of a circle which lies in another, smaller field."""
+    (disc,), maps = discs(record, x, y, [radius]), record.maps
+    if not area:
+        return disc.less(disc)
+    if covered_fraction(area, disc.area) == 1:
+        return disc
+    # The rest lies beyond the data, where the map is smooth.
+    xs, ys = (
+        np.linspace(max(centre - radius, axis[0]), min(centre + radius, axis[-1]), _REST_POINTS)
+        for centre, axis in ((x, maps.xs), (y, maps.ys))
+    )
+    px, py = (axis.ravel() for axis in np.meshgrid(xs, ys))
+    rest = (np.hypot(px - x, py - y) < radius) & np.isnan(field.interpolate(field.piece, px, py))
+    rest &= np.isfinite(maps.interpolate(maps.piece, px, py))
+    if not rest.any():
+        return disc
+    weights = np.zeros(maps.kappa.shape)
+    for row, column, share in maps.corners(px[rest], py[rest]):
+        np.add.at(weights, (row, column), share * (disc.area - area) / rest.sum())
+    samples = None if record.samples is None else _weighted_sums(record.samples, weights)
+    return disc.less(Disc(disc.area - area, _weighted_sums(maps.kappa[None], weights)[0], samples))
 
 
 def discs(record: Record, x: float, y: float, radii: Sequence[float]) -> list[Disc]:

@@ -70,9 +70,11 @@ def find_peaks(record: Record) -> list[Peak]:
     peaks: list[Peak] = []
     for top, rise in summits:
         clear = min(rise, kappa.flat[top] - floor) >= least
-        clear &= sigma is None or rise >= sigma.flat[top]
-        if peaks and record.significance is not None:
-            clear &= record.significance.flat[top] >= LEAST_SIGNIFICANCE
+        snr = np.nan if record.significance is None else record.significance.flat[top]
+        # σ(κ) holds the smoothing's bias, which at a strong peak can exceed its rise.
+        if peaks or not snr >= EDGE_SIGNIFICANCE:
+            clear &= sigma is None or rise >= sigma.flat[top]
+        clear &= not peaks or record.significance is None or snr >= LEAST_SIGNIFICANCE
         if clear or top in halos:
             peak = _peak(record, heights, top, not interior[top], halos.get(top))
             if top not in halos and len(peaks) < MOST_PEAKS:

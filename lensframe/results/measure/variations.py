@@ -31,11 +31,12 @@ def changes_at(
     y: Floats,
     count: int | None = None,
     rough: bool = False,
+    reach: float = np.inf,
 ) -> Floats:
     """(quantities, samples, points): the first `count` samples less the lens. NaN outside.
 
     Each sample's ψ has an arbitrary level and tilt, so only differences of ψ and α mean anything.
-    `rough` allows errors of 1% of each component's change.
+    `rough` allows errors of 1% of each component's change. `reach` is for `Mass.in_place`.
     """
     if not has_lens_samples(record):
         raise InputError(
@@ -47,7 +48,7 @@ def changes_at(
     x, y = x[inside], y[inside]
     found = np.array([grid_changes(record, _operator(maps, q, x, y), count) for q in quantities])
     for mass in maps.components:
-        found += mass.changes(quantities, x, y, count, rough)
+        found += mass.in_place(reach).changes(quantities, x, y, count, rough)
     whole = np.full((*found.shape[:2], len(inside)), np.nan)
     whole[..., inside] = found
     return whole

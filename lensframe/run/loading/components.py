@@ -71,5 +71,11 @@ def _placed_halos(
                 f"halo: '{text}' lies {beyond:.0f} arcsec outside the field, which is {size:.0f} "
                 "arcsec wide. Give RA,DEC in degrees, or x,y in arcsec for an x/y catalogue."
             )
+        for other, halo in zip(positions, halos, strict=False):
+            if np.hypot(halo.parameters["x"].start - x, halo.parameters["y"].start - y) < 1:
+                raise InputError(
+                    f"halo: '{other}' and '{text}' lie within 1 arcsec, so two halos would share "
+                    "one mass at random. Give each place once."
+                )
         halos.append(placed(profile, x, y, halo_name(len(halos) + 1)))
     return halos
