@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from lensframe.arrays import Floats
+from lensframe.arrays import Booleans, Floats
 from lensframe.errors import InputError
 from lensframe.inputs.catalogs.images import read_images
 from lensframe.inputs.catalogs.sources import read_sources
@@ -14,9 +14,9 @@ from lensframe.inputs.options import CatalogOptions
 from lensframe.lens.critical import on_unconstrained_ground
 from lensframe.results.measure.points import magnification_interval
 from lensframe.results.measure.positions import parse_center
-from lensframe.results.measure.predictions import BestRedshift
+from lensframe.results.measure.predictions import BestRedshift, Images
 from lensframe.results.measure.variations import has_lens_samples
-from lensframe.results.record import efficiencies, source_plane
+from lensframe.results.record import efficiencies, efficiency_at, source_plane
 from lensframe.results.result import Result
 
 _DOUBTFUL = 1e-3
@@ -60,6 +60,14 @@ def about_images(
         warnings.append(
             f"The model has no image for {missed} of the given ones. Check them, and z."
         )
+    elif len(x) > 1:
+        images = Images.given(result, x, y, sigma, 2)
+        (chi_square,) = images.chi_square(np.array([efficiency_at(result, z)]))
+        if _is_doubtful(chi_square, 2 * len(x) - 2):
+            warnings.append(
+                f"The model does not make these the images of one source (χ² = {chi_square:.0f} "
+                f"for {2 * len(x) - 2} constraints), so distrust the other rows. Check them, and z."
+            )
     return Answer(table, caption, warnings)
 
 
@@ -128,19 +136,23 @@ def redshifts(result: Result, options: CatalogOptions, sigma: float | None) -> A
 
 
 def _redshifts(result: Result, found: dict[str, BestRedshift], counts: list[int]) -> Answer:
-    from scipy.special import chdtrc
-
     names = ("z", "z_error", "z_low", "z_high", "chi_square", "degrees_of_freedom", "rms")
     table = {"system": np.array(list(found)), "images": np.array(counts)}
     table |= dict(zip(names, map(np.array, zip(*found.values(), strict=True)), strict=True))
     caption = "z_low to z_high holds 68%. rms: arcsec from the positions to the model's images."
     warnings = [] if has_lens_samples(result) else [_NO_ERRORS]
-    if (doubtful := chdtrc(table["degrees_of_freedom"], table["chi_square"]) < _DOUBTFUL).any():
+    if (doubtful := _is_doubtful(table["chi_square"], table["degrees_of_freedom"])).any():
         warnings.append(
             "At no redshift does the model make these the images of one source: system "
             f"{', '.join(table['system'][doubtful])}."
         )
     return Answer(table, caption, warnings)
+
+
+def _is_doubtful(chi_square: ArrayLike, degrees_of_freedom: ArrayLike) -> Booleans:
+    from scipy.special import chdtrc
+
+    return np.asarray(chdtrc(degrees_of_freedom, chi_square) < _DOUBTFUL)
 
 
 def _on_ground(result: Result, x: Floats, y: Floats) -> list[str]:

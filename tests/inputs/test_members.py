@@ -61,6 +61,15 @@ def test_bad_magnitudes_cost_the_row_and_bad_shapes_do_not():
     assert_allclose(members["axis_ratio"], [1] + [0.5] * 5)
 
 
+@pytest.mark.parametrize(
+    ("z", "row"), [([0.3, 0.05, 0.33], 2), ([0.3, -1, 0.36], None), ([17, 19, 24], None)]
+)
+def test_a_redshift_far_from_the_others_is_pointed_out(z, row):
+    members = read_members({"x": X, "y": Y, "mag": MAG, "z": np.array(z)}, CatalogOptions())
+    assert len(members) == 3
+    assert [f"being row {row}." in text for text in members.warnings] == [True] * bool(row)
+
+
 def test_without_shapes_and_with_a_galaxy_twice(write):
     members = read_members(write(2 * rows(RA, DEC, MAG)), CatalogOptions())
     assert "axis_ratio" not in members

@@ -183,6 +183,15 @@ def test_the_command_finds_redshifts_and_doubts_strangers(saved, system, tmp_pat
     assert "one source: system 2." in capsys.readouterr().err
 
 
+def test_the_command_doubts_strangers_at_a_given_redshift(saved, system, capsys):
+    given = [word for place in system[:2] for word in ("--image", on_sky(place))]
+    for z, doubted in ((Z, False), (Z / 2, True)):
+        assert run("predict", saved, *given, "--z", z, "--sigma", 0.05) == 0
+        assert ("not make these the images of one source" in capsys.readouterr().err) == doubted
+    assert run("predict", saved, *given[:2], *given[:2]) == 2
+    assert "the same position" in capsys.readouterr().err
+
+
 def test_exported_maps_are_for_a_distance_ratio_of_one_and_work_in_lenstronomy(tmp_path):
     from lenstronomy.LensModel.lens_model import LensModel
     from lenstronomy.LensModel.Solver.lens_equation_solver import LensEquationSolver

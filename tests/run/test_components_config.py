@@ -145,3 +145,31 @@ def test_the_schema_knows_components_and_labels():
     definitions = json_schema(Registry([Blob]))["$defs"]
     assert definitions["blob_component"]["properties"]["core"]["default"] == 10
     assert "labelled_shear_term" in str(definitions["terms"]["additionalProperties"])
+
+
+def test_members_far_from_the_data_set_no_prior():
+    members = {"x": [0.0, 40, -50, 700, 3000], "y": [5.0] * 5, "mag": [18, 19, 20, 19.5, 15]}
+    scene = scene_of(members=members)
+    assert (len(scene.components[0].layout), scene.components[0].reference_magnitude) == (4, 19.5)
+    assert any("1 members lie over 10′" in text for text in scene.warnings)
+    with pytest.raises(InputError, match="all members lie over 10′"):
+        scene_of(members=members | {"y": [2000.0] * 5})
+
+
+@pytest.mark.parametrize(
+    ("redshifts", "expected"),
+    [
+        ([1, 3, 0], []),
+        ([2, 2.01, 0], ["on one plane only"]),
+        ([1, 3], ["gives 8 constraints"]),
+        ([2, 0], ["gives 7 constraints", "on one plane only"]),
+    ],
+)
+def test_images_that_leave_halos_to_their_priors_get_a_warning(redshifts, expected):
+    system = np.repeat(np.arange(len(redshifts)), 3)
+    x, y = np.random.default_rng(0).uniform(-30, 30, (2, len(system)))
+    images = {"system": system, "x": x, "y": y, "z": np.array(redshifts, float)[system]}
+    warnings = scene_of(catalog=None, images=images, z_lens=0.3, halos=1).warnings
+    assert len(warnings) == len(expected)
+    assert all(part in text for part, text in zip(expected, warnings, strict=True))
+    assert not scene_of(catalog=None, images=images, z_lens=0.3).warnings

@@ -36,11 +36,12 @@ def _weak(model: Model, searched: bool) -> Iterator[str]:
             "No halo is significant, so there is no M200. A field of zero mean shrinks a faint "
             "cluster's mass towards 0, by more than its error. Give --halo RA,DEC to fit one."
         )
-    for (x, y), ln_odds in model.detections:
+    for place, ln_odds in zip(model.halos[::-1], model.detections[::-1], strict=False):
         if ln_odds < np.log(_MARGINAL_ODDS):
             yield (
-                f"The halo near x = {x:.0f}″, y = {y:.0f}″ is a marginal detection (odds "
-                f"{np.exp(ln_odds):.2g} to 1). The masses of such halos are biased high."
+                f"The halo near x = {place.real:.0f}″, y = {place.imag:.0f}″ is a marginal "
+                f"detection (odds {np.exp(ln_odds):.2g} to 1). The masses of such halos are "
+                "biased high."
             )
 
 

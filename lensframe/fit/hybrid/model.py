@@ -25,8 +25,8 @@ class Model:
     fit: Fit
     hyperparameters: Floats
     """Those of the field's prior, as one vector."""
-    detections: tuple[tuple[tuple[float, float], float], ...] = ()
-    """For each halo that the evidence added: where it was first seen, and ln of its odds."""
+    detections: tuple[float, ...] = ()
+    """ln of the odds of each halo that the evidence added. They are the last of `halos`."""
 
     @classmethod
     def blank(

@@ -170,7 +170,7 @@ def _reweighting(model: Model, other: Model) -> float:
 
 
 def _noted(richer: Tuned, trials: Sequence[Candidate], odds: float) -> Tuned:
-    seen = tuple(((t.place.real, t.place.imag), odds / len(trials)) for t in trials)
+    seen = (odds / len(trials),) * len(trials)
     model = replace(richer.model, detections=richer.model.detections + seen)
     return Tuned(model, richer.cost)
 

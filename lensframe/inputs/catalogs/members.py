@@ -33,6 +33,9 @@ _NAMES = {
 _MAGNITUDE_NAME = re.compile(r"(?i).*mag.*|m|m_?\w+|f\d{3}[wm]")
 _APPARENT, _ABSOLUTE = (8, 35), (-30, -8)
 """Generous bounds on the magnitudes of galaxies."""
+_REDSHIFT_NAME = re.compile(r"(?i)z|redshift|z_?(spec|phot)|(spec|photo?)_?z")
+_INTERLOPER = 0.1
+"""In Δz / (1 + z): about three times the error of a photometric redshift."""
 _SAME_GALAXY = 0.05
 """Arcsec, about one pixel of a space telescope."""
 
@@ -66,6 +69,7 @@ def read_members(
         values |= {"axis_ratio": (1 - abs(e)) / (1 + abs(e)), "angle": np.angle(e) / 2}
         values |= {"e1": e.real, "e2": e.imag}
     _note_repeats(placed.x, placed.y, rows, reading)
+    _note_interlopers(rows, reading)
     return reading.catalog(placed.x, placed.y, placed.frame, rows, values, positions.xy_unit)
 
 
@@ -187,6 +191,22 @@ def _read_shapes(reading: Reading) -> Complexes | None:
         if column:
             reading.use(role, column)
     return np.where(abs(e) < 1, e, 0)
+
+
+def _note_interlopers(rows: Integers, reading: Reading) -> None:
+    """No redshift is used, but a column of them can show that a galaxy is no member."""
+    raw = reading.raw
+    for column in () if raw.is_lenstool else raw.columns:
+        if _REDSHIFT_NAME.fullmatch(column.name) and (z := raw.try_numbers(column)) is not None:
+            known = rows[(z[rows] > 0) & ~is_sentinel(z[rows])]
+            if len(known) and (usual := np.median(z[known])) < _APPARENT[0]:  # else the z band
+                if len(odd := known[abs(z[known] - usual) > _INTERLOPER * (1 + usual)]):
+                    reading.warn(
+                        f"'{column.name}' is far from its median of {usual:.2f} in {len(odd)} "
+                        f"rows, the brightest being row {odd[0] + 1}. They count as members: "
+                        "leave them out with --where."
+                    )
+                return
 
 
 def _note_repeats(x: Floats, y: Floats, rows: Integers, reading: Reading) -> None:

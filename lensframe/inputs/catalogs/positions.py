@@ -256,7 +256,8 @@ class Positions:
         if frame.center and not center:
             return [
                 f"{self.raw.name} has only x and y. They are taken as arcsec west and north of "
-                f"({frame.center[0]:.6f}, {frame.center[1]:.6f}); --center RA,DEC sets that point."
+                f"({frame.center[0]:.6f}, {frame.center[1]:.6f}). In a fit, --center RA,DEC sets "
+                "that point."
             ]
         return []
 

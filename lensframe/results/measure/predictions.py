@@ -71,6 +71,8 @@ class Images:
                 f"The image at x = {x[outside][0]:g}, y = {y[outside][0]:g} arcsec lies outside "
                 "the field. Check its position."
             )
+        if len(np.unique(x + 1j * y)) < len(x):
+            raise InputError("Two of the images have the same position. Give each image once.")
         sigma = _usual_sigma(record, x, y) if sigma is None else in_unit(sigma, "arcsec", "sigma")
         if sigma.size not in (1, len(x)) or not np.all(np.isfinite(sigma) & (sigma > 0)):
             raise InputError("sigma must be a positive error in arcsec, or one for each image.")
@@ -88,6 +90,25 @@ class Images:
         square = mapping @ mapping
         floor = _SOFTENING**2 * np.trace(square, axis1=-2, axis2=-1)[..., None, None] / 2
         return np.asarray(self.sigma[:, None, None] ** 2 * (square + floor * np.eye(2)))
+
+    def chi_square(self, efficiency: Floats) -> Floats:
+        """Of the differences between the rays, under the images' errors and the model's."""
+        record, count = self.record, len(self.theta)
+        model = np.zeros((2 * count, 2 * count))
+        if has_lens_samples(record):
+            changes = _alpha_changes(record, self.theta)
+            model = np.cov((changes - changes[:, :1]).reshape(len(changes), -1).T)
+        differences = np.kron(np.diff(np.eye(count), axis=0), np.eye(2))
+        by_image, model = differences.reshape(-1, count, 2), differences @ model @ differences.T
+        rays = (self.theta - efficiency[:, None, None] * self.alpha).reshape(len(efficiency), -1)
+        chi_square = np.empty(len(efficiency))
+        for step, (own, blur) in enumerate(zip(efficiency, self.blur(efficiency), strict=True)):
+            noise = (
+                np.einsum("ani,nij->anj", by_image, blur).reshape(differences.shape) @ differences.T
+            )
+            miss = differences @ rays[step]
+            chi_square[step] = miss @ np.linalg.solve(noise + own**2 * model, miss)
+        return chi_square
 
 
 @dataclass(frozen=True)
@@ -197,24 +218,13 @@ def best_redshift(images: Images) -> BestRedshift:
     distances = _distances(record, "A source's redshift needs")
     ends = distances.efficiency([distances.z_lens + _LEAST_GAP, _HIGHEST_REDSHIFT])
     efficiency = np.linspace(ends[0], ends[1], _REDSHIFT_STEPS)
-    model = np.zeros((2 * count, 2 * count))
-    if has_lens_samples(record):
-        changes = _alpha_changes(record, images.theta)
-        model = np.cov((changes - changes[:, :1]).reshape(len(changes), -1).T)
-    differences = np.kron(np.diff(np.eye(count), axis=0), np.eye(2))
-    by_image, model = differences.reshape(-1, count, 2), differences @ model @ differences.T
-    rays = (images.theta - efficiency[:, None, None] * images.alpha).reshape(len(efficiency), -1)
-    chi_square = np.empty(len(efficiency))
-    for step, (own, blur) in enumerate(zip(efficiency, images.blur(efficiency), strict=True)):
-        noise = np.einsum("ani,nij->anj", by_image, blur).reshape(differences.shape) @ differences.T
-        miss = differences @ rays[step]
-        chi_square[step] = miss @ np.linalg.solve(noise + own**2 * model, miss)
+    chi_square = images.chi_square(efficiency)
 
     best = int(chi_square.argmin())
     probability = np.exp((chi_square[best] - chi_square) / 2)
     below = (np.cumsum(probability) - probability / 2) / probability.sum()
     z, low, high = distances.redshift([efficiency[best], *np.interp(ONE_SIGMA, below, efficiency)])
-    miss = rays[best].reshape(-1, 2) - Source(images, float(z)).beta
+    miss = images.theta - efficiency[best] * images.alpha - Source(images, float(z)).beta
     offsets = np.linalg.solve(_mapping(record, images.theta, efficiency[best]), miss[..., None])
     rms = np.sqrt(np.sum(offsets**2) / count)
     numbers = map(float, (z, (high - low) / 2, low, high, chi_square[best]))

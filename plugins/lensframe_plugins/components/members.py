@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lensframe import CatalogOptions, Clumps, Context, InputError, Options, Parameter
+from lensframe import Catalog, CatalogOptions, Clumps, Context, InputError, Options, Parameter
 from lensframe.arrays import Booleans, Floats
 from lensframe_plugins.components.closed_form import ClosedForm, Values
 from lensframe_plugins.components.far_field import pairings
@@ -22,6 +22,8 @@ _MOST_DEVIATION = 3.0
 # Flatter light is a disc or a blend, and says little about the mass.
 _LEAST_AXIS_RATIO = 0.2
 _CUT_STEP = 1e-6
+# Arcsec: about 3 Mpc at the redshifts of lensing clusters, and so beyond any cluster's R200.
+_REACH = 600.0
 
 
 class Members(ClosedForm):
@@ -66,6 +68,7 @@ class Members(ClosedForm):
         galaxies = context.members(config.catalog)
         if not len(galaxies):
             raise InputError(f"{galaxies.name} holds no usable member. Check its columns and cuts.")
+        galaxies = _near_the_data(galaxies, context)
         magnitude = np.asarray(galaxies["magnitude"], float)
         # The third brightest varies less between clusters than the brightest, which lists may lack.
         third = float(np.sort(magnitude)[:3][-1])
@@ -138,6 +141,29 @@ class Members(ClosedForm):
             "reference_magnitude": self.reference_magnitude,
             "deviations": p["deviations"],
         }
+
+
+def _near_the_data(galaxies: Catalog, context: Context) -> Catalog:
+    """The others would not be felt, and a bright one would shift the priors of all."""
+    x, y = ([getattr(each, axis) for each in context.multiple_images] for axis in "xy")
+    if bounds := context.galaxy_bounds:
+        x, y = [*x, bounds[:2]], [*y, bounds[2:]]
+    if not x:
+        return galaxies
+    beyond = (
+        own - np.clip(own, np.concatenate(data).min(), np.concatenate(data).max())
+        for own, data in ((galaxies.x, x), (galaxies.y, y))
+    )
+    near = np.hypot(*beyond) < _REACH
+    where = f"over {_REACH / 60:g}′ from the lensing data"
+    if not near.any():
+        raise InputError(
+            f"{galaxies.name}: all members lie {where}. Check that the list is of this cluster, "
+            "and the units of its positions."
+        )
+    if not near.all():
+        context.warn(f"{galaxies.name}: {np.sum(~near)} members lie {where}, and are left out.")
+    return galaxies.select(near, "far from the data")
 
 
 def _slope(mean: float, sigma: float) -> Parameter:

@@ -76,6 +76,6 @@ def describe_images(
     if at_bound.any():
         warnings.append(
             "The fitted redshift rests on a bound for these systems: "
-            f"{', '.join(dict.fromkeys(system[at_bound]))}."
+            f"{', '.join(dict.fromkeys(system[at_bound]))}. Do not quote it or its error."
         )
     return Report(figures, headlines, tables, tuple(warnings), roles={"images": "images"})

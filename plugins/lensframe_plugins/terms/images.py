@@ -30,6 +30,10 @@ _TIGHTENING = 2.5
 """The factor by which the tolerance, and then the softening, falls from one fit to the next."""
 _GUESSED_REDSHIFT = 2.5
 """The start of an unknown redshift, and the centre of its wide prior."""
+_SIMPLEST_LENS = 8
+"""Parameters: a centre, an ellipticity, a mass and a concentration, and two for the shear."""
+_ONE_PLANE = 0.02
+"""Efficiencies that differ by less move an image about as far as its error."""
 
 
 class Images(LikelihoodTerm):
@@ -77,6 +81,8 @@ class Images(LikelihoodTerm):
             "source_y": Parameter(origin, index=self.groups),
             "efficiency": self._efficiencies(context, catalog["z"][first], self._systems),
         }
+        if context.has_components and context.galaxy_bounds is None:
+            self._warn_of_priors(context)
         # While this is set, residuals count in the source plane, where the fit is linear.
         self._tolerance: float | None = _FIRST_TOLERANCE * max(np.ptp(self.x), np.ptp(self.y))
         self._softening = 1.0
@@ -177,6 +183,24 @@ class Images(LikelihoodTerm):
         even = self._sigma**2 * (1 + self._softening**2) * (focus**2 + abs(shear) ** 2)
         odd = -2 * self._sigma**2 * focus * shear
         return even + odd.real, odd.imag, even - odd.real
+
+    def _warn_of_priors(self, context: Context) -> None:
+        """Where images alone leave a model of halos to its priors, its errors do not hold."""
+        bounds, name = self.parameters["efficiency"], self._catalog.name
+        known = np.asarray(bounds.start)[np.equal(bounds.low, bounds.high)]
+        constraints = 2 * len(self.x) - 3 * len(self._systems) + len(known)
+        if constraints <= _SIMPLEST_LENS:
+            context.warn(
+                f"{name} gives {constraints} constraints, and one halo with an external shear has "
+                f"{_SIMPLEST_LENS} parameters. Many lenses fit such images, and the errors "
+                "describe only one of them. Add systems, or place the halo with --halo."
+            )
+        if np.ptp(known) < _ONE_PLANE * known.max():
+            context.warn(
+                f"{name} has known sources on one plane only, so the halos' profile sets the mass "
+                "sheet. Magnifications and fitted redshifts can then be off by several times their "
+                "errors. A second, different redshift would measure the sheet."
+            )
 
     def _efficiencies(self, context: Context, z: Floats, systems: Any) -> Parameter:
         known, distances = ~np.isnan(z), context.distances
