@@ -74,7 +74,7 @@ def _member(case: Case, weight: float | str, seed: int) -> _Measured:
         terms["counts"] = {"form": case.counts_form, **known}
     else:
         terms["size"] = {} if mock.blank is None else {"blank": {"file": mock.blank}}
-    result = fitted(mock, terms=terms, weight=weight, **case.fit)
+    result = fitted(mock, terms=terms, weight=weight, halos=0, **case.fit)
     mass = score(mock.lens, result.maps, result.maps.kappa, case.mask).mass
     return _Measured(mass, result.summary["weight"], _expected_scatter(mock, case.mask))
 
