@@ -26,8 +26,11 @@ def doubts(
     model: Model, halo: MassComponent | None, searched: bool, solver: Solver
 ) -> tuple[str, ...]:
     """Sentences for the run's warnings. `searched`: for as many halos as the data support."""
-    overlooked = () if searched or halo is None else _overlooked(model, halo)
-    return (*_weak(model, searched), *_unseen(model, solver), *overlooked, *_strained(model))
+    found = list(_weak(model, searched))
+    if model.fit.converged:  # else the run says so, and its S/N mean nothing
+        found += _unseen(model, solver)
+        found += () if searched or halo is None else _overlooked(model, halo)
+    return (*found, *_strained(model))
 
 
 def _weak(model: Model, searched: bool) -> Iterator[str]:
