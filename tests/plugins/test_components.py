@@ -19,7 +19,8 @@ UNIVERSE = FlatLambdaCDM(H0=67, Om0=0.32, Ob0=0.05)
 
 def ready(component, distances=DISTANCES, members=None):
     place = lambda text: tuple(map(float, text.split(",")))  # noqa: E731
-    component.setup(SimpleNamespace(distances=distances, place=place, members=lambda _: members))
+    data = {"members": lambda _: members, "multiple_images": (), "galaxy_bounds": None}
+    component.setup(SimpleNamespace(distances=distances, place=place, **data))
     return component, unpacked(component.parameters, flattened(component.parameters, "start"))
 
 
