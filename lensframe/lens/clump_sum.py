@@ -67,8 +67,10 @@ class ClumpSum(Mass):
     def in_place(self, reach: float) -> Self:
         if self.linear or self.offsets is None or not len(self.centres):
             return self
+        if not (far := np.mean(self.offsets[..., :2] ** 2, axis=(0, 2)) > reach**2).any():
+            return self
         offsets = self.offsets.copy()
-        offsets[:, np.mean(offsets[..., :2] ** 2, axis=(0, 2)) > reach**2, :2] = 0
+        offsets[:, far, :2] = 0
         return replace(self, offsets=offsets)
 
     def parts(self) -> Iterator[Self]:

@@ -50,11 +50,11 @@ def _weak(model: Model, searched: bool) -> Iterator[str]:
 
 def _unseen(model: Model, solver: Solver) -> Iterator[str]:
     """Of the halos that were asked for. Those that the evidence added come after them."""
-    asked_for = len(model.halos) - len(model.detections)
     halos = list(filter(is_halo, model.problem.components.items))
+    asked_for = halos[: len(halos) - len(model.detections)]
     other = ", or cannot tell it from another halo" if len(halos) > 1 else ""
     for each in fitted_strengths(model.fit, solver) if asked_for else ():
-        if each.halo in halos[:asked_for] and each.significance < _LEAST_SIGNIFICANCE:
+        if each.halo in asked_for and each.significance < _LEAST_SIGNIFICANCE:
             yield (
                 f"The data do not detect '{each.halo.name}' (S/N {max(each.significance, 0):.1f})"
                 f"{other}. Its mass leans on the prior: quote the top of its interval as an upper "

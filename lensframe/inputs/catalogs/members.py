@@ -197,16 +197,18 @@ def _note_interlopers(rows: Integers, reading: Reading) -> None:
     """No redshift is used, but a column of them can show that a galaxy is no member."""
     raw = reading.raw
     for column in () if raw.is_lenstool else raw.columns:
-        if _REDSHIFT_NAME.fullmatch(column.name) and (z := raw.try_numbers(column)) is not None:
-            known = rows[(z[rows] > 0) & ~is_sentinel(z[rows])]
-            if len(known) and (usual := np.median(z[known])) < _APPARENT[0]:  # else the z band
-                if len(odd := known[abs(z[known] - usual) > _INTERLOPER * (1 + usual)]):
-                    reading.warn(
-                        f"'{column.name}' is far from its median of {usual:.2f} in {len(odd)} "
-                        f"rows, the brightest being row {odd[0] + 1}. They count as members: "
-                        "leave them out with --where."
-                    )
-                return
+        if not _REDSHIFT_NAME.fullmatch(column.name) or (z := raw.try_numbers(column)) is None:
+            continue
+        known = rows[(z[rows] > 0) & ~is_sentinel(z[rows])]
+        if not len(known) or (usual := np.median(z[known])) >= _APPARENT[0]:  # the z band
+            continue
+        if len(odd := known[abs(z[known] - usual) > _INTERLOPER * (1 + usual)]):
+            reading.warn(
+                f"'{column.name}' is far from its median of {usual:.2f} in {len(odd)} rows, the "
+                f"brightest being row {odd[0] + 1}. They count as members: leave them out with "
+                "--where."
+            )
+        return
 
 
 def _note_repeats(x: Floats, y: Floats, rows: Integers, reading: Reading) -> None:

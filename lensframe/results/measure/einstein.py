@@ -51,8 +51,9 @@ def _critical(record: Record, efficiency: float, xs: Floats, ys: Floats, reach: 
     x, y = (axis.ravel() for axis in np.meshgrid(xs, ys))
     fitted, step = curvatures(record, x, y), _STEP * (xs[1] - xs[0])
     changes = changes_at(record, CURVATURES, x, y, _MOST_SAMPLES, rough=True, reach=reach)
-    moved = (curvatures(record, x + d.real, y + d.imag) for d in step * np.array([1, -1, 1j, -1j]))
-    slopes = np.array([next(moved) - next(moved) for _ in "xy"])
+    along_x = curvatures(record, x + step, y) - curvatures(record, x - step, y)
+    along_y = curvatures(record, x, y + step) - curvatures(record, x, y - step)
+    slopes = np.array([along_x, along_y])
     known = np.isfinite(slopes).all(axis=(0, 1)) & np.isfinite(changes).all(axis=(0, 1))
     rows = changes[..., known].swapaxes(0, 1).reshape(changes.shape[1], -1)
     shifts = np.linalg.lstsq(slopes[..., known].reshape(2, -1).T, rows.T)[0]

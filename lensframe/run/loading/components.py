@@ -25,11 +25,11 @@ def read_components(
     """Set-up copies of the components, followed by the placed halos; and of the halo profile."""
     config, components = inputs.config, []
     for each in given:
-        component, loaded = set_up(each, inputs, loaded)
+        component, loaded = _set_up(each, inputs, loaded)
         components.append(component)
     if profile is None:
         return tuple(components), None, loaded
-    halo, after = set_up(profile, inputs, loaded)
+    halo, after = _set_up(profile, inputs, loaded)
     if not is_halo(halo):
         raise InputError(
             f"halo_profile: the component '{halo.name}' has no parameters x and y, so it "
@@ -40,7 +40,7 @@ def read_components(
     return tuple(components), halo, after if config.has_halos else loaded
 
 
-def set_up(given: MassComponent, inputs: Inputs, loaded: Loaded) -> tuple[MassComponent, Loaded]:
+def _set_up(given: MassComponent, inputs: Inputs, loaded: Loaded) -> tuple[MassComponent, Loaded]:
     """A copy that has read its data, and whose parameters start within their bounds."""
     component = given.replace()
     context = RunContext(inputs, loaded, component)

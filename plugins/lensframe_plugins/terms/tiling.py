@@ -39,6 +39,5 @@ class Tiling:
         self.of_galaxy: Integers = (np.cumsum(used) - 1)[tile]
         # A galaxy in a sliver that the samples missed goes to the nearest tile.
         lost = ~used[tile]
-        self.of_galaxy[lost] = scipy.spatial.KDTree(np.c_[self.x, self.y]).query(np.c_[x, y][lost])[
-            1
-        ]
+        tree = scipy.spatial.KDTree(np.c_[self.x, self.y])
+        self.of_galaxy[lost] = tree.query(np.c_[x, y][lost])[1]
